@@ -28,6 +28,7 @@ diagnostics          Those lines on /diagnostics and in the log
 process              A process that runs nodes
 executor             Its loop, which is a faster one than rclpy's where it can be
 dds_profiles         Fast DDS settings
+shared_memory        Its leftovers that would hang a node
 middleware           The router that Zenoh needs
 launch_arguments     The arguments that the launch files share
 launching            The nodes and rviz2, as they start them

@@ -14,6 +14,8 @@ from pathlib import Path
 from sbm_ros.errors import SbmError
 from sbm_ros.files import package_file
 
+# As the DDS wire protocol lays them out.
+FIRST_PORT, DOMAIN_PORTS = 7400, 250
 _DDS_3, _DDS_2 = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 _OTHER_CHOICES = ("FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE")
 _KILTED_RCLPY = 9  # the first with Fast DDS 3
@@ -92,12 +94,17 @@ def node_profile(
         yield
 
 
+def domain_ports() -> range:
+    """The ports of this process's domain, for UDP and for shared memory alike."""
+    domain = os.environ.get("ROS_DOMAIN_ID", "")
+    first = FIRST_PORT + DOMAIN_PORTS * int(domain if domain.isdecimal() else 0)
+    return range(first, first + DOMAIN_PORTS)
+
+
 def _free_port() -> int | None:
     """One of the domain's. A reader, unlike a participant, hears nothing if its port is taken."""
-    domain = os.environ.get("ROS_DOMAIN_ID", "")
-    first = 7400 + 250 * int(domain if domain.isdecimal() else 0)
     for step in range(len(_READER_OFFSETS)):
-        port = first + _READER_OFFSETS[(os.getpid() + step) % len(_READER_OFFSETS)]
+        port = domain_ports().start + _READER_OFFSETS[(os.getpid() + step) % len(_READER_OFFSETS)]
         with suppress(OSError, OverflowError), socket.socket(type=socket.SOCK_DGRAM) as trial:
             trial.bind(("127.0.0.1", port))
             return port

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.duration import Duration
 from rclpy.node import Node
 
 from sbm_ros.ros.checks import HARDWARE_ID, Check, Level
@@ -21,14 +22,23 @@ class Reporter:
         self._publisher = node.create_publisher(DiagnosticArray, TOPIC, 10)
         self._logged: dict[str, str] = {}
 
+    @property
+    def is_read(self) -> bool:
+        """Whether a subscriber has been found."""
+        return bool(self._publisher.get_subscription_count())
+
     def publish(self, checks: Sequence[Check]) -> None:
         """Send one status for each check, named `/namespace/node: check`, if anyone reads."""
-        if not self._publisher.get_subscription_count():
+        if not self.is_read:
             return
         node = self._node.get_fully_qualified_name()
         message = DiagnosticArray(status=[_to_status(node, check) for check in checks])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
+
+    def flush(self, seconds: float) -> None:
+        """Wait at most this long for the subscribers to have all that was sent."""
+        self._publisher.wait_for_all_acked(Duration(seconds=seconds))
 
     def log(self, checks: Sequence[Check]) -> None:
         """Log the faults that are new, and the end of those that are over."""

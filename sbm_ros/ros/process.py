@@ -21,10 +21,12 @@ from sbm_ros.ros.dds_profiles import node_profile
 from sbm_ros.ros.diagnostics import Reporter
 from sbm_ros.ros.executor import spin
 from sbm_ros.ros.node import SbmNode
+from sbm_ros.ros.shared_memory import remove_half_made_ports
 from sbm_ros.ros.stage_topics import Composition
 
-# A node that cannot start says why this often and for this long, so that DDS has time to connect.
-REFUSALS, REFUSAL_SECONDS = 4, 0.1
+# A node that cannot start waits this long for DDS to find a reader of the diagnostics. It then says
+# why this often and at these intervals, as further readers may still be connecting.
+READER_SECONDS, REFUSALS, REFUSAL_SECONDS = 4.0, 4, 0.1
 
 Makers = Mapping[str, Callable[..., SbmNode]]
 """The nodes' classes by their names, in the pipeline's order."""
@@ -33,6 +35,7 @@ Makers = Mapping[str, Callable[..., SbmNode]]
 @contextmanager
 def ros_session(arguments: list[str] | None = None) -> Iterator[None]:
     """Initialise rclpy for the block, and leave signals to Python."""
+    remove_half_made_ports()
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -99,10 +102,13 @@ def _refuse(name: str, error: SbmError) -> None:
         node = rclpy.create_node(name, enable_rosout=False, start_parameter_services=False)
     except (NameValidationException, ParameterException):
         return  # the very fault that was logged
-    reporter = Reporter(node)
+    reporter, deadline = Reporter(node), time.monotonic() + READER_SECONDS
+    while not reporter.is_read and time.monotonic() < deadline:
+        time.sleep(REFUSAL_SECONDS)
     for _ in range(REFUSALS):
         time.sleep(REFUSAL_SECONDS)
         reporter.publish([Check("process", Level.ERROR, f"{name} cannot start. {error}")])
+    reporter.flush(READER_SECONDS)
     node.destroy_node()
 
 

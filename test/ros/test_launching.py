@@ -35,12 +35,9 @@ def test_a_second_launch_is_refused_and_the_doctor_names_a_duplicate(client, mon
 
 
 def test_a_node_that_cannot_start_tells_the_diagnostics(client):
-    def refusal():
-        node = client.start("visualizer", "refused", {"reliability": "mostly"})
-        assert node.wait() == 1
-        return client.last_check(node, "process")
-
-    check = refusal() or refusal() or refusal()  # as if it were respawned
+    node = client.start("visualizer", "refused", {"reliability": "mostly"})
+    assert node.wait() == 1
+    check = until(lambda: client.last_check(node, "process"), "the refusal")
     assert check.level == 2 and "reliability must be one of" in check.message
 
 

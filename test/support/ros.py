@@ -23,6 +23,7 @@ from support.forking import Forked, fork_sbm, text_of
 
 from sbm_ros.nodes.graph import ONE_THREAD
 from sbm_ros.ros.diagnostics import read_checks
+from sbm_ros.ros.shared_memory import remove_half_made_ports
 
 # Reached only when a test fails, so it may allow for a very busy machine.
 PATIENCE = 90.0
@@ -46,6 +47,7 @@ def own_domain():
             before = {name: os.environ.get(name) for name in values}
             os.environ.update(values)
             try:
+                remove_half_made_ports()  # tests kill nodes
                 yield domain
             finally:
                 for name, value in before.items():
