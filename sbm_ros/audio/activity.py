@@ -24,8 +24,13 @@ def band_ratios(power: Array, noise_floor: Array) -> Array:
     """(T, F / BAND_BINS) the mean of `power` (T, F) over `noise_floor` (F,) in each band."""
     ratios = power * (1 / np.maximum(noise_floor, np.float32(1e-15)))
     np.minimum(ratios, np.float32(MAX_BIN_RATIO), out=ratios)
-    means = ratios.reshape(-1, BAND_BINS) @ _MEAN
-    return means.reshape(len(power), -1)
+    return band_means(ratios)
+
+
+def band_means(values: Array) -> Array:
+    """(T, F / BAND_BINS) the mean of `values` (T, F) in each band."""
+    means: Array = values.reshape(-1, BAND_BINS) @ _MEAN
+    return means.reshape(len(values), -1)
 
 
 def to_bins(bands: Array) -> Array:

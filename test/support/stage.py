@@ -1,6 +1,7 @@
 """Sounds around the shared robot, and what its localizer makes of them."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
@@ -64,3 +65,15 @@ def azimuths(frames, start=0.0, end=np.inf):
 def voices(frames, start=0.0, end=np.inf):
     """The azimuths of the voices, in degrees."""
     return np.degrees([s.azimuth for s in sources(frames, start, end) if s.kind == "voice"])
+
+
+def poses_of(head):
+    path = head.path
+    return lambda time: Rotation.from_euler("z", path.yaw(time)).as_matrix()
+
+
+def in_room(frames, head, start=0.0):
+    """The sources' azimuths from the body, in degrees."""
+    path = head.path
+    found = [s.azimuth + path.yaw(f.time) for f in frames if f.time > start for s in f.sources]
+    return np.degrees(found)

@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from sbm_ros.arrays import Array
+from sbm_ros.audio import activity
 from sbm_ros.audio.features import FeatureSettings, ear_power, stft
 from sbm_ros.audio.own_voice.delay_search import MOST_LAG
 from sbm_ros.audio.own_voice.echo_filter import EchoFilter
@@ -30,6 +31,8 @@ FALL, RISE, LEAST_SCALE = 0.3, 0.02, -3.0
 LOG_BIAS = 0.7
 # A new path is judged in this many parts of the spectrum, since it upsets the high end most.
 PARTS = 4
+# The path's level keeps this much from step to step: it falls by 5 dB in the second of a wide turn.
+LEVEL_DECAY = 0.96
 # Measures lean to no change by this many bins, and a part to this log-share by a tenth as many.
 DOUBT_BINS, USUAL_SHARE = 30, -3.0
 # No gain from loudspeaker to microphone is as large as this, which stands in until it is known.
@@ -50,6 +53,7 @@ class ResidualEcho:
         """For each partition, the (T, F) power of the played audio and of its distortion."""
         self._scales = np.zeros(2, np.float32)
         self._ringing = np.zeros(bins, np.float32)
+        self._path_level = np.zeros(bins, np.float32)
         self._sent: deque[tuple[int, Array]] = deque()
 
     def after(self, echo_filter: EchoFilter, played: Array, power: Array, floor: Array) -> Array:
@@ -70,12 +74,22 @@ class ResidualEcho:
         off = ruling @ (np.log(power / (left + floor)).ravel() + np.float32(LOG_BIAS))
         change = np.minimum(FALL * np.maximum(off / (ruling.sum(1) + DOUBT_BINS), -1), RISE)
         self._scales = np.minimum(np.maximum(self._scales + change, LEAST_SCALE), 0)
+        return np.maximum(left, self._of_new_path(path, power, floor))
 
-        # The filter learns of a new path only afterwards. The geometric mean shows it at once.
+    def _of_new_path(self, path: Array, power: Array, floor: Array) -> Array:
+        """(T, F) what a changed path leaves. The filter learns of one only afterwards.
+
+        The echo keeps its level as the head turns, but not its notches, and the filter's `path`
+        (N, F) shrinks while it lags behind. The geometric mean shows at once how much is left.
+        """
+        level = np.maximum(path, activity.to_bins(activity.band_means(path)))
+        self._path_level = np.maximum(level, np.float32(LEVEL_DECAY) * self._path_level)
+        echo = np.einsum("nf,ntf->tf", self._path_level, self._played[:, 0])
         strong, lean = echo > STRONG * floor, DOUBT_BINS / 10
         logs = (np.log(np.minimum(power / (echo + floor), 1)) * strong).sum(0) @ self._parts
-        share = np.exp((logs + lean * USUAL_SHARE) / (strong.sum(0) @ self._parts + lean))
-        return np.maximum(left, share.astype(np.float32)[self._part] * echo)
+        mean = (logs + lean * USUAL_SHARE) / (strong.sum(0) @ self._parts + lean)
+        left: Array = np.exp(mean + LOG_BIAS).astype(np.float32)[self._part] * echo
+        return left
 
     def _remember(self, played: Array, partitions: int, channels: int) -> None:
         self._peak = max(PEAK_DECAY * self._peak, float(np.abs(played).max()), SILENT**0.5)

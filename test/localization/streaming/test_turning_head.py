@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
-from support.stage import follow, ids, sources
+from support.stage import follow, ids, in_room, poses_of, sources
 
 from sbm_ros.simulation.story import Actor, Event, Story
 from sbm_ros.simulation.studio import Studio
@@ -19,17 +18,6 @@ def turning(azimuth, goals, seconds, spans=None):
         head.goal = np.radians(goals.get(head.index / 16_000, np.degrees(head.goal)))
         head.advance()
     return head
-
-
-def poses_of(head):
-    path = head.path
-    return lambda time: Rotation.from_euler("z", path.yaw(time)).as_matrix()
-
-
-def in_room(frames, head, start=0.0):
-    path = head.path
-    found = [s.azimuth + path.yaw(f.time) for f in frames if f.time > start for s in f.sources]
-    return np.degrees(found)
 
 
 def test_a_voice_keeps_its_place_and_its_id_through_turns_and_a_silence(model):

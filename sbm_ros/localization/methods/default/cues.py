@@ -72,13 +72,22 @@ def onset_weights(features: Features, ratios: Array, echo: Array | None = None) 
 
     `ratios` are the features' `band_ratios`.
     """
-    weights = rise(features.power, echo)
-    if not features.ipd.all():
-        # Bins are hidden, and one that follows a hidden one may only seem to rise.
-        weights = np.sqrt(np.float32(CLEAREST) * weights)
+    weights = rise(features.power if features.ipd.all() else _filled_power(features), echo)
     weights *= np.maximum(1 - NOISE_MARGIN * features.noise_floor / features.power, 0)
     weights *= activity.to_bins(ratios > activity.SOUNDING)
     return weights
+
+
+def _filled_power(features: Features) -> Array:
+    """(T, F) the power, with each hidden bin at the typical level of those kept in its band.
+
+    Left at the floor, it would make an onset of whatever follows it, even of an echo.
+    """
+    kept, power = features.ipd != 0, features.power
+    share = activity.band_means(kept.astype(np.float32))
+    logs = activity.band_means(np.log(power, where=kept, out=np.zeros_like(power)))
+    typical = np.exp(logs / np.maximum(share, np.float32(1e-6))) * (share > 0)
+    return np.where(kept, power, np.maximum(power, activity.to_bins(typical)))
 
 
 def rise(power: Array, echo: Array | None = None) -> Array:
