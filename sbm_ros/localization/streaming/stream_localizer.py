@@ -68,6 +68,7 @@ class StreamingLocalizer:
         self.wiring.weigh([one.estimate for one in heard])
         located = tracker.update(now, heard, head)
         self._judge.judge(tracker.sounding(), located, self.voice_threshold)
+        tracker.settle_sides()
 
         tracks = sorted(tracker.sounding(), key=lambda track: track.kind != "voice")
         sources = tuple(

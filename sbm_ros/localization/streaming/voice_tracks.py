@@ -57,14 +57,15 @@ class Track:
     sounding: bool = False
     spoke: int = 0
     """The analyses that have found it as a voice."""
+    kind: Kind = "sound"
+    talking: bool = False
+    """Whether the detector still hears its speech, be it localized or not."""
+    borrowed: Readings | None = None
+    """The latest readings, while it has the side of a thing that had gone silent."""
 
     @property
     def has_spoken(self) -> bool:
         return self.spoke >= SPOKEN
-
-    kind: Kind = "sound"
-    talking: bool = False
-    """Whether the detector still hears its speech, be it localized or not."""
 
     @property
     def patience(self) -> float:
@@ -106,6 +107,12 @@ class VoiceTracker:
             track.sounding = now - track.heard <= (talking_hold if track.talking else hold)
         return current
 
+    def settle_sides(self) -> None:
+        """Call it once kinds are judged. A thing behind says nothing of where a new voice is."""
+        for track in self.sounding():
+            if track.borrowed and track.kind == "voice":
+                track.place, track.borrowed = FrontOrBack(track.borrowed), None
+
     def sounding(self) -> list[Track]:
         """The tracks to report, strongest first."""
         return [track for track in self._tracks if track.sounding]
@@ -141,6 +148,8 @@ class VoiceTracker:
             track = self._tracks[index]
             if source not in chosen and track not in chosen.values():
                 chosen[source] = track
+                resumed = mirrored and not track.sounding and not track.has_spoken
+                track.borrowed = read[source] if resumed or (mirrored and track.borrowed) else None
                 track.sounding |= now - track.heard <= CONFIRM_S
                 if mirrored and now - track.heard > PAUSE_S:
                     # It may as well be someone new in front, so the next turn must be able to tell.
