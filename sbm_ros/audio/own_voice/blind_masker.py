@@ -30,8 +30,15 @@ PATH_MEMORY, MISFIT_MEMORY = 0.8, 0.7
 # a loudspeaker's does. Both misfits lean to 0 dB by this many bins.
 TURNED_DB, DOUBT_BINS = 2.0, 10
 
-# The robot is still speaking while the filter leaves under this part of this share of the onsets.
-EXPLAINED, EXPLAINED_SHARE = 0.03, 0.3
+# An onset fits the filter closely where it leaves under the first part of its power, and loosely
+# under the second. A person off to one side does neither, and one in line seldom fits closely.
+CLOSE, LOOSE = 0.01, 0.2
+# The robot has begun when this share of the loose fits are close, and goes on down to the second.
+BEGUN, GOING_ON = 0.24, 0.15
+# The counts keep this much a step, and the share leans to zero by this many onsets.
+FIT_MEMORY, DOUBT_ONSETS = 0.6, 25
+# Below this band (1 kHz), sound from anywhere may fit.
+TELLING_BAND = 8
 
 
 class BlindMasker:
@@ -54,7 +61,7 @@ class BlindMasker:
         self._null = NullFilter(channels, len(self._bands))
         self._person: PersonBins | None = None
         self._latest = np.zeros((channels, BANDS), np.complex64)
-        self._misfits = np.zeros(3)
+        self._misfits, self._fits = np.zeros(3), np.zeros(2)
 
     def push(
         self, spectra: Array, power: Array, floor: Array, flag_up: bool, flag_near: bool
@@ -64,28 +71,37 @@ class BlindMasker:
         `flag_near` says that the flag is up, or was a moment ago.
         """
         recogniser = self._recogniser
-        onsets = None
-        if flag_near or recogniser.ready:
-            onsets = self._picker.push(spectra, power, floor)
-            recogniser.push(onsets)
-        if onsets is None or not (flag_near or recogniser.trust):
+        if not (flag_near or recogniser.ready):
+            self._person = None
+            self._null.forget_past()
+            return None
+        onsets = self._picker.push(spectra, power, floor)
+        recogniser.push(onsets)
+        learn = flag_up or recogniser.trust > LEARNING_TRUST
+        error, expected = self._null.push(spectra, floor, learn)
+        unexplained = error[onsets.places] / power[onsets.places]
+        if self._is_explained(onsets, unexplained):
+            recogniser.overheard()
+        if not (flag_near or recogniser.trust):
             self._person = None
             return None
         if self._person is None:
             self._person = self._new_person()
-            self._null.forget_past()
             self._misfits[:] = self._latest[:] = 0
-        learn = flag_up or recogniser.trust > LEARNING_TRUST
-        error, expected = self._null.push(spectra, floor, learn)
-        unexplained = error[onsets.places] / power[onsets.places]
-        if (unexplained < EXPLAINED).sum() > EXPLAINED_SHARE * (len(onsets) + DOUBT_BINS):
-            recogniser.hold()
         if learn and len(onsets) and self._has_turned(onsets, unexplained, flag_up):
             self._null.restart(to_steering(self._latest)[:, self._bands])
             self._person = self._new_person()
             return np.ones(power.shape, bool)
         robot = self._null.direct_path(self._bands)
         return ~self._person.push(power, error, expected, floor, onsets, robot)
+
+    def _is_explained(self, onsets: Onsets, unexplained: Array) -> bool:
+        """Whether the robot is heard, even under someone who is louder."""
+        telling = unexplained[onsets.bands >= TELLING_BAND]
+        self._fits = FIT_MEMORY * self._fits + (telling[:, None] < (CLOSE, LOOSE)).sum(0)
+        close, loose = self._fits
+        least = GOING_ON if self._recogniser.trust else BEGUN
+        return bool(close > least * (loose + DOUBT_ONSETS))
 
     def _has_turned(self, onsets: Onsets, unexplained: Array, flag_up: bool) -> bool:
         """A person spoils the filter's fit too, but does not fit one direction as well."""

@@ -18,14 +18,14 @@ from sbm_ros.audio.own_voice.signature import BANDS, Onsets
 # A bin's share is the part of its power that the robot does not explain: about 1 for a person off
 # to one side. For them a bin must have the first share, and its neighbourhood the second. Bins with
 # the first also tell where the person is.
-OWN_SHARE, AROUND_SHARE = 0.3, 0.25
+OWN_SHARE, AROUND_SHARE = 0.3, 0.3
 # The neighbourhood is asked only from this certainty on that the person is aside.
 SURELY_ASIDE = 0.8
 # Below this frequency the microphones hear nearly the same from anywhere, so shares are smaller,
 # by about this power of the frequency.
 COHERENT_HZ, COHERENT_POWER = 1000, 1.5
 # The neighbourhood's sums keep this much from frame to frame, and the place's from step to step.
-SHARE_MEMORY, PLACE_MEMORY = 0.5, 0.94
+SHARE_MEMORY, PLACE_MEMORY = 0.5, 0.98
 # A person is aside when their bins' correlation peaks this high, at one of the delays below.
 IN_LINE, ASIDE = 0.12, 0.24
 # In samples, from the robot's own delay. One sample is about 7 degrees.

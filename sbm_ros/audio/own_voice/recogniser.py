@@ -11,6 +11,8 @@ MEMORY, DOUBT_BINS = 0.5, 3
 CLEAR_DB = 2.0
 # Trust is full after this many such steps, and gone after this many others: a pause for breath.
 RISE_STEPS, FALL_STEPS = 6, 25
+# The robot that is heard under someone else has at least this trust: enough for five steps.
+OVERHEARD = 0.2
 # Poses that are learnt while the flag is up: how many are kept, and the onsets in each.
 LEARNT_POSES, POSE_ONSETS = 8, 2000
 
@@ -48,10 +50,10 @@ class Recogniser:
         change = min(margin / CLEAR_DB, 1) / RISE_STEPS if self.matches else -1 / FALL_STEPS
         self.trust = min(max(self.trust + change, 0), 1)
 
-    def hold(self) -> None:
-        """The robot is still heard under someone else: undo the last step's loss of trust."""
-        if self.trust and not self.matches:
-            self.trust += 1 / FALL_STEPS
+    def overheard(self) -> None:
+        """The robot was heard in the last step, though someone else may have spoilt its match."""
+        if not self.matches:
+            self.trust = max(self.trust + 1 / FALL_STEPS, OVERHEARD)
 
     def teach(self, onsets: Onsets) -> None:
         """These onsets are the robot's."""

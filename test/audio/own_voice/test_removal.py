@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.stage import Stage, follow, voices
+from support.stage import Stage, follow, in_room, poses_of, sources, voices
 
 from sbm_ros.audio.block import RATE, AudioBlock, Playback, RobotSpeaking
 from sbm_ros.audio.extractor import FeatureExtractor
@@ -14,6 +14,9 @@ from sbm_ros.errors import SbmError
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.training import train
 from sbm_ros.simulation.samples import speech
+from sbm_ros.simulation.story import ON_THE_LEFT, ROBOT, Event, Story
+from sbm_ros.simulation.studio import Studio
+from sbm_ros.simulation.turning_head import TurningHead
 
 CHEST, SECONDS, BEGINS, PERSON_AT, PERSON = np.radians([0, -65]), 5.5, 0.6, 3.5, 11
 
@@ -73,6 +76,35 @@ def test_by_its_signature_in_a_stream_and_in_a_file(trained, heard):
     assert localize(trained, heard[:, : round(PERSON_AT * RATE)]) == []
     (source,) = localize(trained, heard)
     assert np.degrees(source.azimuth) == pytest.approx(PERSON, abs=2)
+
+
+def test_its_signature_is_recognised_under_a_louder_person(trained, said, stage):
+    audio = loudspeaker(stage, said)
+    audio[:, 2 * RATE :] += 2.5 * stage.voice(25, seconds=SECONDS - 2, voice=1)
+    heard, speaking = stage.heard(audio), []
+    extractor = FeatureExtractor(trained.settings, trained.noise_floor, trained.own_voice)
+    for at in range(0, heard.shape[1], 1600):
+        extractor.push(AudioBlock(heard[:, at : at + 1600], at, at / RATE))
+        speaking.append(extractor.own_voice_status.speaking)
+    assert np.mean(speaking[20:]) > 0.9
+
+
+@pytest.mark.parametrize("spoken_over", [False, True])
+def test_by_the_played_audio_while_the_head_turns(model, spoken_over):
+    person = replace(ON_THE_LEFT, azimuth_deg=30.0)
+    events = [Event(0.4, 4.6, ROBOT), Event(2.6, 4.6, person)][: 1 + spoken_over]
+    head = TurningHead(Story(tuple(events), 4.6), Studio(seed=1))
+    while not head.done:
+        head.goal = np.radians(-10 if head.index < 2.9 * RATE else 30)
+        head.advance()
+    played = Playback(head.playback, 0.0)
+    frames = follow(model, head.audio, poses=poses_of(head), tell=lambda e: e.push_playback(played))
+    if spoken_over:
+        kept = [replace(f, sources=[s for s in f.sources if s.kind == "voice"]) for f in frames]
+        found = in_room(kept, head)
+        assert len(found) > 35 and np.abs(found - person.azimuth_deg).max() < 8
+    else:
+        assert not sources(frames)
 
 
 def test_a_person_alone_is_left_as_they_are(model, trained, stage):
