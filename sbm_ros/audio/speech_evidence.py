@@ -116,6 +116,11 @@ class SpeechEvidence:
         self.probability = 0.0
         """Of speech in the last chunk."""
 
+    @property
+    def is_thing(self) -> bool:
+        """Whether there is as much against a voice as there can be."""
+        return self.nats <= LEAST_NATS
+
     def hear(self, chunks: list[DetectorInput], threshold: float, leak: bool) -> None:
         """Take the next `chunks`. `leak` says that a voice may be sounding elsewhere."""
         doubt = log_odds(threshold) + DOUBT + LEAK_DOUBT * leak

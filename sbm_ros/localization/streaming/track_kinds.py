@@ -66,9 +66,10 @@ class KindJudge:
                 continue
             self._heard[track] = evidence, self._count
             leak = any(voice is not track for voice in voices)
-            # While others have the sound, it says nothing of this one.
-            audible = track in heard or (not heard and not leak and evidence.is_voice)
-            if audible:
+            # Speech that gives no direction, as under a thing's noise, is still the only voice's.
+            audible = track in heard or (evidence.is_voice and not leak)
+            # Speech in what is clearly a thing has leaked from the voice.
+            if audible and not (leak and evidence.is_thing):
                 share = track.latest.share if track in heard else None
                 doubtful = leak and not track.has_spoken
                 evidence.hear(self._chunks(track, new, share), threshold, doubtful)

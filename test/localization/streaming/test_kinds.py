@@ -33,6 +33,13 @@ def test_a_thing_is_no_voice_while_a_person_speaks_elsewhere_or_has_spoken_there
     assert sources(frames, 3.4) and not len(voices(frames, 3.4))
 
 
+def test_a_voice_is_found_under_a_hiss_that_was_there_first(model, stage):
+    audio = 0.5 * stage.hiss(14, seconds=2.0)
+    audio[:, 8_000:] += stage.voice(-14, seconds=1.5, voice=1)
+    found = voices(follow(model, stage.heard(stage.pause(0.3), audio)))
+    assert len(found) > 25 and found.max() < -8
+
+
 def test_a_short_mute_does_not_make_a_known_fan_a_source(model, stage):
     audio = stage.heard(0.3 * stage.hiss(12, seconds=7))
     audio[:, 80_000:84_800] = 0

@@ -21,6 +21,7 @@ room_match           Evidence from the calibration room's reflections
 voice_masks          Voices at once, parted by soft masks
 steady_pairs         Two steady sounds at once
 voice_listener       The method on a stream
+prominence           Its weights for a voice under a noise
 place_memory         Its elevation, from all that came from one place
 turn_compensation    Frames lined up over a turn of the head
 """

@@ -18,11 +18,13 @@ from sbm_ros.localization.methods.default.cues import (
 from sbm_ros.localization.methods.default.direction_posterior import DirectionPosterior
 from sbm_ros.localization.methods.default.mapping import DefaultMapping
 from sbm_ros.localization.methods.default.place_memory import PlaceMemory
+from sbm_ros.localization.methods.default.prominence import Prominence
 from sbm_ros.localization.methods.default.templates import MIN_COHERENCE
 from sbm_ros.localization.methods.default.turn_compensation import MAX_TURN, compensate
 from sbm_ros.localization.methods.default.voice_masks import Voice
 from sbm_ros.localization.positions import wrap
 from sbm_ros.localization.streaming.head_motion import HeadTurn
+from sbm_ros.localization.streaming.neck_noise import LEAST_SPEED
 from sbm_ros.localization.streaming.window import ANALYSIS_STEPS, STEP_S, Heard, Window
 
 FRAME_S = SETTINGS.hop / RATE
@@ -50,6 +52,7 @@ class VoiceListener:
         ears = mapping.posterior
         self._places = PlaceMemory(ears) if isinstance(ears, DirectionPosterior) else None
         """More microphones have the elevation at once."""
+        self._prominence = Prominence()
         self._step = 0
 
     def interrupt(self) -> None:
@@ -69,6 +72,10 @@ class VoiceListener:
             self._echo = features.power[-1].copy()
             return []
         weights = onset_weights(features, ratios, self._echo)
+        factors = self._prominence.factors(features.power)
+        # A turn or the robot's hidden voice makes bins stand out that are nobody's.
+        if things and turn.angle < LEAST_SPEED * STEP_S and features.ipd.all():
+            weights *= factors
         templates = self._mapping.posterior.templates
         if not self._window.add(templates.cues(features, weights), turn.yaw):
             return []
