@@ -89,6 +89,8 @@ class AudioIngest:
         self._bad_message: Fault | None = None
         self._announced = self._just_announced = self._doubted = False
         self._info_sent = -math.inf
+        self._next_format: AudioFormat | None = None
+        """That of an AudioInfo which may have overtaken chunks of the driver's last run."""
         self._waiting: deque[_Arrival] = deque()
         self._waiting_bytes = 0
         self._last: _Arrival | None = None
@@ -143,13 +145,15 @@ class AudioIngest:
 
     def set_info(self, info: Any, sent: float = -math.inf) -> None:
         """`set_format` from ros-drivers' AudioInfo. Chunks from before it was `sent` may follow."""
-        self._info_sent = sent
-        self.set_format(drivers.info_format(info))
+        self._info_sent, self._next_format = sent, drivers.info_format(info)
+        running = self._announced and not self._doubted
+        if not (running and self._last is not None and self._last.received < sent):
+            self.set_format(self._next_format)
 
     def set_format(self, audio_format: AudioFormat) -> None:
         """Take the driver's word. Audio that waited for it comes out of the next call."""
         self._announced = self._just_announced = True
-        self._doubted = False
+        self._doubted, self._next_format = False, None
         if self._joined(audio_format) != self._format:
             self._adopt(audio_format)
 
@@ -161,6 +165,10 @@ class AudioIngest:
             return self._reject(error)
         if payload.audio_format is not None:
             self.set_format(payload.audio_format)
+        elif self._next_format is not None and (
+            received >= self._info_sent or self._follows_pause(payload.data, received)
+        ):
+            self.set_format(self._next_format)
         received = payload.arrived or received
         if self._joiner is None:
             return self.push(payload.data, payload.stamp, received)
@@ -207,6 +215,11 @@ class AudioIngest:
         self._doubted = False
         return self._drain(final=True)
 
+    def _follows_pause(self, data: bytes, received: float) -> bool:
+        """Whether the driver was silent before this chunk for long enough to have restarted."""
+        last = self._last
+        return last is not None and received - last.received > RESTART_S + self._seconds(data)
+
     def _reject(self, error: SbmError) -> list[AudioBlock]:
         self._chunks += 1
         self._bad_message = _blocking(error)
@@ -236,11 +249,11 @@ class AudioIngest:
 
     def _admit(self, arrival: _Arrival) -> None:
         """Queue a chunk, and note the signs that the format is not the one that was given."""
+        paused = self._follows_pause(arrival.data, arrival.received)
         last, self._last = self._last, arrival
         resized = last is not None and len(arrival.data) != len(last.data)
         # A pause and then another chunk size: the driver is back, and its audio_info is not yet.
-        if last is not None and resized and self._same_sizes >= 8 and self._announced:
-            paused = arrival.received - last.received > RESTART_S + self._seconds(arrival.data)
+        if resized and self._same_sizes >= 8 and self._announced:
             self._doubted |= paused and not self._just_announced
         self._same_sizes = 0 if resized else self._same_sizes + 1
         self._just_announced &= arrival.received < self._info_sent

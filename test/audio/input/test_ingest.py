@@ -152,6 +152,34 @@ def test_info_that_overtakes_the_last_runs_chunks_still_serves_the_next_run():
     assert ingest.faults == () and sum(one.samples.shape[1] for one in blocks) == 2 * AUDIO.shape[1]
 
 
+@pytest.mark.parametrize("info_sent", [4.9, 5.05])
+def test_a_backlog_is_read_in_its_own_format_when_the_driver_restarts_in_another(info_sent):
+    def announce(rate, name, sent):
+        info = SimpleNamespace(
+            sample_rate=rate, channels=2, sample_format=name, coding_format="wave"
+        )
+        ingest.set_info(info, START + sent)
+
+    def push(chunks):
+        return [
+            block
+            for data, stamp in chunks
+            for block in ingest.push_message(
+                SimpleNamespace(header=header(stamp), audio=SimpleNamespace(data=data)), stamp
+            )
+        ]
+
+    ingest, audio = AudioIngest(), noise(1, 48000, seed=1)
+    announce(16000, "S16LE", 0)
+    blocks = push(CHUNKS[:40])
+    announce(48000, "F32BE", info_sent)
+    later = cut(encode(audio, "F32BE"), 3840, AudioFormat(48000, 2, "F32BE"), START + 5)
+    blocks += push(CHUNKS[40:] + later) + ingest.flush()
+    first, second = ([block for block in blocks if block.stream == n] for n in (0, 1))
+    assert np.array_equal(joined(first), AUDIO)
+    assert np.array_equal(joined(second), resample(audio, 48000))
+
+
 def test_a_wav_header_is_skipped():
     audio_format = AudioFormat(16000, 2, "S24LE")
     chunks = cut(encode(AUDIO, "S24LE"), 960, audio_format)
