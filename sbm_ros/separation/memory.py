@@ -2,6 +2,8 @@
 
 from collections.abc import Container, Sequence
 
+import numpy as np
+
 from sbm_ros.arrays import Array
 
 
@@ -22,10 +24,11 @@ class Memory:
 
     def with_own(self, name: str, sums: Array) -> Array:
         """`with_past` for `sums` (K, ...), which have a row for each source."""
-        total = sums.copy()
-        for place, id in enumerate(self.ids):
-            total[place] = self.with_past(name, sums[place], id)
-        return total
+        if not self.ids:
+            return sums
+        return np.array(
+            [self.with_past(name, own, id) for own, id in zip(sums, self.ids, strict=True)]
+        )
 
     def keep(self, share: float) -> None:
         """Add that `share` of the latest sums to the past."""

@@ -21,10 +21,12 @@ from sbm_ros.separation.memory import Memory
 from sbm_ros.separation.mixture import Mixture
 from sbm_ros.separation.steering import direct_covariance
 
+# The frames that come and go at a time (96 ms).
+BLOCK_FRAMES = 3
 # A second voice is found up to this many frames after it begins.
 EARLIER = 24
 # The last frames, whose shares a round of EM revises. It takes time in proportion.
-REVISED = EARLIER + 3
+REVISED = EARLIER + BLOCK_FRAMES
 # A lone source needs no round, but is learned from in stretches, for when another joins it.
 KEPT = 2 * REVISED
 # What was learned fades over this many frames (2.5 s). Longer, and early mistakes would linger.
@@ -89,12 +91,13 @@ class StreamMixture:
         sounding = {source.id or 0: source for source in sources[:MAX_PARTED]}
         for id, source in sounding.items():
             self._follow(id, source)
+        for id, one in self._learned.items():
+            one.silent = 0 if id in sounding else one.silent + count
         kept = [(id, one) for id, one in self._learned.items() if one.silent < FORGOTTEN]
         self._learned = dict(kept[-MAX_PARTED:])
         self._window.append(spectra)
         self._unlearned, self._unsettled = self._unlearned + count, self._unsettled + count
         for id, one in self._learned.items():
-            one.silent += count * (id not in sounding)
             one.present = _extended(one.present, count, id in sounding)
             one.azimuths = _extended(one.azimuths, count, one.source.azimuth)
             one.shares = _extended(one.shares, count, 0)
@@ -108,7 +111,8 @@ class StreamMixture:
         if len(ids) < 2:
             return {id: spectra[self._first].copy() for id in ids}
         self._catch_up()
-        self._age_memory(self._unlearned)
+        self._memory.keep(self._unlearned / REVISED)
+        self._fade(self._unlearned)
         revised = slice(-REVISED, None)
         everyone = self._sounding(revised)
         shares, inputs, filters = self._learn(everyone, revised, self._unsettled)
@@ -134,19 +138,19 @@ class StreamMixture:
             one.azimuths[-EARLIER:][one.present[-EARLIER:] == 0] = source.azimuth
             one.present[-EARLIER:] = 1
             self._unsettled = max(self._unsettled, EARLIER)
-        self._learned[id], one.silent = one, 0
+        self._learned[id] = one
 
     def _catch_up(self) -> None:
         """Learn from the frames that have passed with no round."""
-        missed = slice(-self._unlearned, -REVISED)
-        self._unlearned = min(self._unlearned, REVISED)
+        missed, count = slice(-self._unlearned, -REVISED), max(self._unlearned - REVISED, 0)
+        self._unlearned -= count
         if ids := self._sounding(missed):
-            self._age_memory(REVISED)
+            self._memory.keep(1.0)
+            self._fade(count)
             self._learn(ids, missed, KEPT)
 
-    def _age_memory(self, passed: int) -> None:
-        """Keep as much of the last round as the frames that have `passed`, and fade the past."""
-        self._memory.keep(passed / REVISED)
+    def _fade(self, passed: int) -> None:
+        """Age the memory by the frames that have `passed`, and by how far the sources moved."""
         learned = self._learned.values()
         moved = wrap(np.array([one.source.azimuth - one.place for one in learned]))
         factor = math.exp(-passed / MEMORY_FRAMES) * float(_stayed(moved).min())
@@ -165,9 +169,9 @@ class StreamMixture:
         present = np.array([one.present[frames] for one in learned])
         stayed = _stayed(np.array([one.azimuths[frames] - one.source.azimuth for one in learned]))
         shares = np.array([one.shares[frames] for one in learned])
-        shares = _rounds(mixture, learned, shares, new, present, stayed)
-        for one, own in zip(learned, shares, strict=True):
-            one.shares[frames] = own
+        shares, covariances, timbres = _rounds(mixture, learned, shares, new, present, stayed)
+        for one, own, covariance, timbre in zip(learned, shares, covariances, timbres, strict=True):
+            one.shares[frames], one.covariance, one.timbre = own, covariance, timbre
         spectra, valid = self._window.spectra[:, frames], np.where(present, stayed, 1).min(0)
         first, inputs = spectra[self._first], wiener.stacked(spectra, FILTER_INPUTS)
         return shares, inputs, wiener.fit_filters(first, shares, inputs, self._memory, valid)
@@ -180,8 +184,8 @@ def _rounds(
     new: int,
     present: Array,
     stayed: Array,
-) -> Array:
-    """`shares` (K, T, B) after EM, which also updates `learned`. The last two are (K, T)."""
+) -> tuple[Array, Array, Array]:
+    """`shares` (K, T, B), covariances and timbres after EM. `present` and `stayed` are (K, T)."""
     covariances, timbres = mixture.start.copy(), np.ones((len(learned), BANDS), np.float32)
     rounds, possible = 1, present + ~present.any(0)
     for place, one in enumerate(learned):
@@ -201,9 +205,7 @@ def _rounds(
         timbres = mixture.timbres(shares)
         shares = mixture.shares(likelihoods, shares, timbres, possible)
         covariances = mixture.covariances(shares, closeness, present * stayed)
-    for one, covariance, timbre in zip(learned, covariances, timbres, strict=True):
-        one.covariance, one.timbre = covariance, timbre
-    return shares
+    return shares, covariances, timbres
 
 
 def _extended(rows: Array, count: int, value: float) -> Array:

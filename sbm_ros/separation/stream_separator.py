@@ -15,15 +15,15 @@ from sbm_ros.localization.sources import Source
 from sbm_ros.separation.blocks import SeparatedBlock, VoiceBlock
 from sbm_ros.separation.frames import HOP, OVERLAP, analyse, synthesise
 from sbm_ros.separation.steering import diffuse_covariance
-from sbm_ros.separation.stream_mixture import EARLIER, StreamMixture
+from sbm_ros.separation.stream_mixture import BLOCK_FRAMES, EARLIER, StreamMixture
 from sbm_ros.separation.talker_mixer import TalkerMixer
 
 if TYPE_CHECKING:
     from sbm_ros.pipeline import Step
 
-# Frames in each block of the output (96 ms), and those after it that are heard first. With the
-# window's overlap, a block ends 192 ms behind the input: time enough to find a voice that begins.
-BLOCK_FRAMES, AHEAD_FRAMES = 3, 3
+# The frames after a block of the output that are heard first. With the window's overlap, a block
+# ends 192 ms behind the input: time enough to find a voice that begins.
+AHEAD_FRAMES = 3
 BLOCK, BEHIND = BLOCK_FRAMES * HOP, AHEAD_FRAMES * HOP + OVERLAP
 # A source may still be sounding this many samples after it was last reported: a pause in a
 # sentence, or a stretch under another voice.
