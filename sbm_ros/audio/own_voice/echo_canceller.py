@@ -57,6 +57,8 @@ class EchoCanceller:
         self._found = self._steady = self._loaded = self._helps = False
         self._unheard, self._lateness, self._hiss = 0, 0.0, LOUDEST_HISS
         self._harm = 0.0
+        self._proven = False
+        """Whether the filter has helped since it last did harm."""
         self.active = False
         """Whether an echo may be sounding."""
         self.late = False
@@ -107,12 +109,12 @@ class EchoCanceller:
         rest: Array = heard - echo
         before, after = np.vdot(heard, heard), np.vdot(rest, rest)
         self._helps = bool(after < before / 4)
+        self._proven |= self._helps
         if self._found and before:
             gained = math.log(min(max(float(after / before), 0.5), 2))
             self._harm = max(self._harm + gained - MARGIN_NEPERS, 0)
             if self._harm > LOST_NEPERS:
-                self._search_afresh()
-                self._steady = False
+                self._lose()
         # An echo that is predicted but absent, as when the amplifier is off, must not be added.
         return rest if after < 1.5 * before else heard
 
@@ -149,6 +151,18 @@ class EchoCanceller:
             self._search_afresh()
         self._sounded = end
         self._unheard += end - start
+
+    def _lose(self) -> None:
+        """Subtracting does harm. If the filter is not proven, its path is wrong, not its delay.
+
+        It has learned a person in its first moments, or the volume was turned down.
+        """
+        self._search_afresh()
+        self._steady = False
+        if not self._proven:
+            self._filter, self._loaded = None, False
+            self._residual.forget_path()
+        self._proven = False
 
     def _search_afresh(self) -> None:
         self._search.clear()

@@ -76,6 +76,10 @@ class ResidualEcho:
         self._scales = np.minimum(np.maximum(self._scales + change, LEAST_SCALE), 0)
         return np.maximum(left, self._of_new_path(path, power, floor))
 
+    def forget_path(self) -> None:
+        """The next filter is another one."""
+        self._scales[:] = self._ringing[:] = self._path_level[:] = 0
+
     def _of_new_path(self, path: Array, power: Array, floor: Array) -> Array:
         """(T, F) what a changed path leaves. The filter learns of one only afterwards.
 

@@ -128,6 +128,22 @@ def test_the_delay_is_found_again_soon_after_an_underrun(model, said, heard):
     assert delays[1] - delays[0] == pytest.approx(0.02, abs=0.001)
 
 
+def test_a_filter_that_began_by_learning_a_person_starts_afresh(model, said, stage):
+    breath = said.copy()
+    breath[: round(1.4 * RATE)] *= 0.01
+    audio = loudspeaker(stage, breath)
+    audio[:, : round(1.3 * RATE)] += 0.3 * stage.voice(PERSON, seconds=1.3, voice=1)
+    audio[:, round(PERSON_AT * RATE) :] += stage.voice(PERSON, seconds=SECONDS - PERSON_AT)
+    frames = follow(model, stage.heard(audio), tell=lambda e: e.push_playback(sent(breath, 0.1)))
+    assert_only_the_person([frame for frame in frames if frame.time > 2])
+
+
+def test_the_echo_is_learned_again_after_the_volume_is_turned_down(model, said, heard):
+    played = sent(said, 0.1)
+    played.samples[: 2 * RATE] /= 8
+    assert_only_the_person(follow(model, heard, tell=lambda e: e.push_playback(played)))
+
+
 def test_played_audio_that_is_not_heard_is_named(model, said, stage):
     quiet = stage.heard(stage.pause(4))
     assert status_after(model, quiet, sent(said, 0.1)).fault is status.UNHEARD
