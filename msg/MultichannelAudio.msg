@@ -17,3 +17,7 @@ uint32 channels
 
 # All of the first channel's samples, then the second's, and so on: finite, with full scale at 1.
 float32[] samples
+
+# Empty, except while the robot speaks and its voice could not be subtracted, so that some is left.
+# Then, for each channel after the first, the samples by which that voice reaches it sooner.
+float32[] own_voice_leads

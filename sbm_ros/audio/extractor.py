@@ -110,7 +110,7 @@ class FeatureExtractor:
         if hidden is None:
             return FeatureBlock(features, index, time, stream, self._cancelled[:, -self._step :])
         audio = self._remover.clean(heard, self._cancelled, hidden)
-        return FeatureBlock(hide(features, hidden), index, time, stream, audio)
+        return FeatureBlock(hide(features, hidden), index, time, stream, audio, self._remover.leads)
 
 
 def _finite(samples: Array) -> Array:

@@ -48,7 +48,8 @@ class LocalizerNode(SbmNode):
     def _on_features(self, block: FeatureBlock, audio: AudioBlock | None, frame_id: str) -> None:
         self._poses.set_head_frame(frame_id)
         if (samples := audio.samples if audio else None) is not block.audio:
-            block = replace(block, audio=samples)
+            leads = audio.own_voice_leads if audio else None
+            block = replace(block, audio=samples, own_voice_leads=leads)
         frame = self._localizer.push(block)
         self._sounds.send(only_sounds(frame), frame_id)
         self._sources.send(frame, frame_id)

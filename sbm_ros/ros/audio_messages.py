@@ -31,16 +31,23 @@ def audio_from_msg(message: BinauralAudio) -> AudioBlock:
 
 def channels_to_msg(block: AudioBlock, frame_id: str) -> MultichannelAudio:
     """`block` may have any number of channels."""
-    return MultichannelAudio(
+    message = MultichannelAudio(
         **_position(block, frame_id), channels=len(block.samples), samples=_floats(block.samples)
     )
+    if block.own_voice_leads is not None:
+        message.own_voice_leads = _floats(block.own_voice_leads)
+    return message
 
 
 def channels_from_msg(message: MultichannelAudio) -> AudioBlock:
     whole = message.channels and not len(message.samples) % message.channels
     require(whole, MultichannelAudio, "its samples do not fit its channels")
     shape = message.channels, len(message.samples) // message.channels
-    return _block(message, _view(message.samples).reshape(shape))
+    leads = _view(message.own_voice_leads)
+    fitting = len(leads) in (0, message.channels - 1) and np.isfinite(leads).all()
+    require(fitting, MultichannelAudio, "its own_voice_leads do not fit its channels")
+    block = _block(message, _view(message.samples).reshape(shape))
+    return replace(block, own_voice_leads=leads) if len(leads) else block
 
 
 def voice_to_msg(block: VoiceBlock, frame_id: str) -> VoiceAudio:

@@ -25,6 +25,7 @@ TIME = START + 1 / 3
 SETTINGS = FeatureSettings(gate_db=6.5)
 AUDIO = AudioBlock(noise(0.2) / np.float32(3), 2**33, TIME, 2**32 - 1)
 FOUR = dataclasses.replace(AUDIO, samples=noise(0.1, channels=4))
+UNDER_THE_ROBOT = dataclasses.replace(FOUR, own_voice_leads=np.float32([0.125, -3, 1]))
 FEATURES = dataclasses.replace(FeatureExtractor(SETTINGS).push(AUDIO)[-1], audio=None)
 SPREAD = np.array([[1 / 3, 0.1], [0.1, 2 / 7]])
 FULL = Source(0.3, -0.1, SPREAD, 0.9, 101.2, 298.4, 900 * SPREAD, True, None, 7)
@@ -44,7 +45,7 @@ SPEAKERS = SpeakerFrame(TIME, 1280, PEOPLE, (320, 240), 0, 5)
 def encoded(value):
     """The message of `value`, and the function that reads it."""
     codec = {
-        AudioBlock: CHANNELS if value is FOUR else EARS,
+        AudioBlock: CHANNELS if value is FOUR or value is UNDER_THE_ROBOT else EARS,
         FeatureBlock: features_codec(SETTINGS),
         SourceFrame: to.SOURCES,
         FaceFrame: to.FACES,
@@ -66,6 +67,7 @@ def bits(value):
     [
         AUDIO,
         FOUR,
+        UNDER_THE_ROBOT,
         FEATURES,
         SOURCES,
         SourceFrame(TIME, 0, ()),
@@ -113,6 +115,7 @@ def test_fields_mean_what_their_comments_say():
         (AUDIO, lambda one: one.right.__setitem__(9, math.inf), "NaN or infinite"),
         (FOUR, lambda one: one.samples.pop(), "do not fit"),
         (FOUR, lambda one: setattr(one, "channels", 0), "do not fit"),
+        (UNDER_THE_ROBOT, lambda one: one.own_voice_leads.pop(), "do not fit"),
         (FEATURES, lambda one: one.ipd.pop(), "do not fit"),
         (FEATURES, lambda one: one.noise_floor.pop(), "do not fit"),
         (FEATURES, lambda one: one.ild.__setitem__(9, math.nan), "NaN or infinite"),

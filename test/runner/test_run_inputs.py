@@ -1,9 +1,12 @@
-"""Arrays and turned pictures give through the nodes what they give in `sbm track`."""
+"""Arrays, turned pictures and the robot's flag work through the nodes as in `sbm track`."""
 
 import numpy as np
 import pytest
+from support.bags import Recorder
+from support.robot_voice import FLAGS, two_sentences
 from support.ros import own_domain
 from support.running import assert_same, sbm_run, track
+from support.streams import START, encode
 
 from sbm_ros.cli.main import main
 from sbm_ros.data.bags.writing import write_bag
@@ -62,3 +65,20 @@ def test_an_upside_down_camera_is_turned_by_one_nodes_parameter(
     with sbm_run(model_path, "--bag", tmp_path / "bag", *flags) as run:
         assert run.wait() == 0, run.log
         assert_same(run.lines, expected)
+
+
+def test_the_robots_flag_keeps_its_voice_out(model_path, stage, tmp_path, capsys):
+    heard, bag = two_sentences(stage, stage.voice(-22, seconds=3.5, voice=1)), Recorder()
+    bag.info("/audio/audio_info", START - 0.1)
+    starts = range(0, heard.shape[1], 160)
+    chunks = ((encode(heard[:, at : at + 160]), START + at / 16_000) for at in starts)
+    bag.audio("/audio/audio_stamped", chunks)
+    for flag in FLAGS:
+        bag.add("/robot_speaking", START + flag.time, bag.make("std_msgs/msg/Bool", flag.speaking))
+    expected = track(capsys, model_path, bag.save(tmp_path / "bag"))
+    with sbm_run(model_path, "--bag", tmp_path / "bag") as run:
+        assert run.wait() == 0, run.log
+        for lines in (expected, run.lines):
+            found = [one for line in lines for one in line["sources"] if one["kind"] == "voice"]
+            assert len(found) > 70
+            assert [one["azimuth_deg"] for one in found] == pytest.approx([-22] * len(found), abs=4)

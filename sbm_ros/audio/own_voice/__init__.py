@@ -22,6 +22,7 @@ learning           That signature, from a recording
 recogniser         Whether a step sounds like it
 null_filter        Predicts the robot's sound at each microphone from the first
 person_bins        The bins in which a person outweighs the robot
-blind_masker       Drives those three
+leads              The loudspeaker's place, as delays between the microphones
+blind_masker       Drives those four
 whole_recording    `without_own_voice`, for a file
 """

@@ -9,6 +9,7 @@ import numpy as np
 
 from sbm_ros.arrays import Array
 from sbm_ros.audio.features import FeatureSettings
+from sbm_ros.audio.own_voice.leads import leads_of
 from sbm_ros.audio.own_voice.null_filter import NullFilter
 from sbm_ros.audio.own_voice.person_bins import PersonBins
 from sbm_ros.audio.own_voice.recogniser import Recogniser
@@ -94,6 +95,12 @@ class BlindMasker:
             return np.ones(power.shape, bool)
         robot = self._null.direct_path(self._bands)
         return ~self._person.push(power, error, expected, floor, onsets, robot)
+
+    @property
+    def leads(self) -> Array | None:
+        """(C - 1,) the loudspeaker's place, as `leads_of` gives it. None until it is heard."""
+        path = self._null.direct_path(self._bands)
+        return leads_of(path) if path.any() else None
 
     def _is_explained(self, onsets: Onsets, unexplained: Array) -> bool:
         """Whether the robot is heard, even under someone who is louder."""

@@ -51,6 +51,8 @@ class OwnVoiceRemover:
         self._speaking = False
         self._presence = Presence()
         self._energies = np.zeros(2)
+        self.leads: Array | None = None
+        """As `AudioBlock.own_voice_leads`, for the last step."""
 
     @property
     def status(self) -> OwnVoiceStatus:
@@ -105,7 +107,7 @@ class OwnVoiceRemover:
         """(T, F) whether each bin may be the robot's; None while it is silent."""
         self._flag.advance(self._time)
         judged = slice(self._stride - 1, None, self._stride)
-        hidden = self._by_playback(power[judged], floor)
+        hidden, self.leads = self._by_playback(power[judged], floor), None
         if hidden is None:
             hidden = self._by_sound(spectra[:, judged], power[judged], floor)
         self._speaking = hidden is not None
@@ -147,7 +149,9 @@ class OwnVoiceRemover:
                 up = near = False
         if self._blind is None:
             self._blind = BlindMasker(len(spectra), self._frames, self._own_voice)
-        return self._blind.push(spectra, power, floor, up or late, near or late)
+        hidden = self._blind.push(spectra, power, floor, up or late, near or late)
+        self.leads = None if hidden is None else self._blind.leads
+        return hidden
 
 
 def without_bins(audio: Array, hidden: Array) -> Array:

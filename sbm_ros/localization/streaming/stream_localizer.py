@@ -17,6 +17,7 @@ from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import SourceFrame
 from sbm_ros.localization.streaming.head_motion import HeadMotion
 from sbm_ros.localization.streaming.neck_noise import NeckNoise
+from sbm_ros.localization.streaming.robot_remains import RobotRemains
 from sbm_ros.localization.streaming.track_kinds import KindJudge
 from sbm_ros.localization.streaming.voice_tracks import VoiceTracker
 from sbm_ros.localization.streaming.window import Listener, WindowListener
@@ -65,6 +66,7 @@ class StreamingLocalizer:
         self._judge.push(block.audio, features)
         things = any(track.kind == "sound" for track in tracker.sounding())
         heard = self._listener.push(features, head.turn, things)
+        heard = self._remains.without(now, block.own_voice_leads, heard, tracker.sounding())
         self.wiring.weigh([one.estimate for one in heard])
         located = tracker.update(now, heard, head)
         self._judge.judge(tracker.sounding(), located, self.voice_threshold)
@@ -104,5 +106,6 @@ class StreamingLocalizer:
         )
         self._head = HeadMotion(self._poses)
         self._neck = NeckNoise()
+        self._remains = RobotRemains(mapping)
         self._judge = KindJudge(self._detector)
         self._tracker.clear()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.robot_voice import BOTH_SECONDS, FLAGS, SECOND_SENTENCE_AT, loudspeaker, two_sentences
 from support.stage import Stage, follow, in_room, poses_of, sources, voices
 
 from sbm_ros.audio.block import RATE, AudioBlock, Playback, RobotSpeaking
@@ -18,11 +19,7 @@ from sbm_ros.simulation.story import ON_THE_LEFT, ROBOT, Event, Story
 from sbm_ros.simulation.studio import Studio
 from sbm_ros.simulation.turning_head import TurningHead
 
-CHEST, SECONDS, BEGINS, PERSON_AT, PERSON = np.radians([0, -65]), 5.5, 0.6, 3.5, 11
-
-
-def loudspeaker(stage, sound):
-    return 1.5 * stage.studio.play(sound, CHEST, 0.3)
+SECONDS, BEGINS, PERSON_AT, PERSON = 5.5, 0.6, 3.5, 11
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +84,29 @@ def test_its_signature_is_recognised_under_a_louder_person(trained, said, stage)
         extractor.push(AudioBlock(heard[:, at : at + 1600], at, at / RATE))
         speaking.append(extractor.own_voice_status.speaking)
     assert np.mean(speaking[20:]) > 0.9
+
+
+def flagged(extractor):
+    for flag in FLAGS:
+        extractor.push_robot_speaking(flag)
+
+
+@pytest.mark.parametrize(("has_flag", "seconds"), [(True, 0.0), (False, 0.5)])
+def test_the_robot_that_begins_under_a_person_is_a_voice_only_until_it_is_known(
+    model, trained, stage, has_flag, seconds
+):
+    heard = two_sentences(stage, stage.voice(-22, seconds=3.5, voice=1))
+    frames = follow(model, heard, tell=flagged) if has_flag else follow(trained, heard)
+    person = np.abs(voices(frames, SECOND_SENTENCE_AT) + 22) < 4
+    assert person.sum() > 70
+    assert (~person).sum() <= seconds / 0.032
+
+
+def test_a_person_in_line_with_the_loudspeaker_is_kept_when_another_joins(model, stage):
+    people = stage.voice(-4, seconds=3.5, voice=1), stage.voice(22, seconds=1.5)
+    found = voices(follow(model, two_sentences(stage, *people), tell=flagged), BOTH_SECONDS - 1.5)
+    assert (np.abs(found + 4) < 4).sum() > 0.9 * 1.5 / 0.032
+    assert (np.abs(found - 22) < 4).any()
 
 
 @pytest.mark.parametrize("spoken_over", [False, True])
