@@ -17,6 +17,8 @@ from sbm_ros.localization.streaming.window import Heard
 
 # A source is at the loudspeaker if no lead differs by more samples than this: about 4 degrees.
 SAME_LEAD = 0.5
+# It is elsewhere from this many on: a person in line, heard in few bins, may read that far off.
+APART = 1.5
 # Under a loud person the robot is not always recognised, so its place is kept for this long.
 PLACE_S = 1.5
 # A source there is a person, for as long as it sounds, once this many analyses found it alone.
@@ -40,22 +42,22 @@ class RobotRemains:
             self._leads, self._spoke = leads, now
         if self._leads is None or not heard:
             return heard
-        others = [one for one in heard if not self._at_loudspeaker(one.estimate)]
-        there = [track for track in sounding if self._at_loudspeaker(track.latest)]
-        if not there:
+        gaps = [self._gap(one.estimate) for one in heard]
+        track_gaps = {track: self._gap(track.latest) for track in sounding}
+        if min(track_gaps.values(), default=math.inf) > APART:
             self._alone = 0
-        elsewhere = len(there) < len(sounding)
-        if not (others or elsewhere):
+        followed_elsewhere = max(track_gaps.values(), default=0) > APART
+        if not followed_elsewhere and max(gaps) <= APART:
             self._alone += 1
             return heard
         if now - self._spoke > PLACE_S or self._alone >= ALONE:
             return heard
-        if elsewhere:
-            for track in there:
+        for track, gap in track_gaps.items():
+            if followed_elsewhere and gap <= SAME_LEAD:
                 track.sounding = False
-        return others
+        return [one for one, gap in zip(heard, gaps, strict=True) if gap > SAME_LEAD]
 
-    def _at_loudspeaker(self, estimate: Estimate) -> bool:
+    def _gap(self, estimate: Estimate) -> float:
+        """The most that any of its leads differs from the loudspeaker's, in samples."""
         response = self._mapping.response(np.nan_to_num(estimate.direction), FREQUENCIES)
-        leads = leads_of(response[1:] * response[0].conj())
-        return bool(np.abs(leads - self._leads).max() <= SAME_LEAD)
+        return float(np.abs(leads_of(response[1:] * response[0].conj()) - self._leads).max())
