@@ -40,6 +40,8 @@ REMAPPINGS = graph.driver_topics("replay", "replay/image") | {"/clock": "replay/
 REMAPPINGS |= robot_replay.REMAPPINGS
 # Steps that may be unanswered: enough to keep every node busy, and no queue near full.
 BACKLOG = 8
+# After `robot_speaking`, the clock waits for the nodes for this long, by when they have read it.
+FLAG_NS = 100_000_000
 # No answer for this long is a stuck node, also on a busy computer.
 STALL_SECONDS = 20.0
 # Stamps of this many chunks show whether the driver sets them.
@@ -113,6 +115,7 @@ class Player:
     def play(self, rate: float, recorder: Recorder | None) -> None:
         """Play at `rate` times real time, or at the nodes' pace for 0, and wait for the answers."""
         session, origin, robot_topics = self._session, None, self._topics.robot.present
+        flag_read_ns = 0
         early = [one for one in robot_topics if one != self._topics.robot.robot_speaking]
         for due_ns, raw in play_order(self._bag.messages(self._topics.present), _CAMERA, early):
             if rate:
@@ -121,6 +124,7 @@ class Player:
                 session.sleep_until(origin + seconds)
             if raw.topic == self._topics.robot.robot_speaking:
                 self._await(0)  # it has no stamp, so its reader must not be behind the clock
+                flag_read_ns = due_ns + FLAG_NS
             self.now_ns = max(self.now_ns, due_ns)
             self._send_time()
             if recorder is not None:
@@ -134,7 +138,7 @@ class Player:
                     self._send_audio(raw)
             except SbmError as error:
                 self._warn(error.remedy, error)
-            self._await(BACKLOG)
+            self._await(0 if due_ns < flag_read_ns else BACKLOG)
         self._finish()
 
     def _send_time(self) -> None:
