@@ -59,10 +59,10 @@ else()
   install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/sbm" DESTINATION bin)
 endif()
 
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS sbm_ros/nodes/graph.py)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS sbm_ros/ros/graph.py)
 execute_process(
   COMMAND "${Python3_EXECUTABLE}" -B -c
-    "from sbm_ros.nodes.graph import EXECUTABLES; print(*EXECUTABLES, sep=';', end='')"
+    "from sbm_ros.ros.graph import EXECUTABLES; print(*EXECUTABLES, sep=';', end='')"
   WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
   OUTPUT_VARIABLE nodes
   COMMAND_ERROR_IS_FATAL ANY)

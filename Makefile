@@ -15,7 +15,7 @@ unexport PYTHONDONTWRITEBYTECODE
 export CMAKE_TOOLCHAIN_FILE ?= $(CURDIR)/tools/unity_build.cmake
 
 # All that CMake reads or copies. The folders are listed so that a removed file counts.
-BUILD_INPUTS := setup.py package.xml CMakeLists.txt sbm_ros/nodes/graph.py \
+BUILD_INPUTS := setup.py package.xml CMakeLists.txt sbm_ros/ros/graph.py \
 	$(shell find cmake config examples interfaces launch msg -not -path '*__pycache__*')
 
 .PHONY: setup demo test pytest lint benchmarks test-install clean

@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 # Each names a module of this package with a function `run`, and the sets that it reads.
 BENCHMARKS = {

@@ -9,10 +9,10 @@ from benchmarks.cases import angles, draw, errors, examples, load, mix, score, t
 from benchmarks.tables import README, write_table
 from sbm_ros.cli.printing import cell
 from sbm_ros.data.media import read_binaural
-from sbm_ros.localization.evaluation.scores import Summary
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model import Model
-from sbm_ros.localization.training import train, train_examples
+from sbm_ros.training.evaluation import Summary
+from sbm_ros.training.trainer import train, train_examples
 
 PAGE = "accuracy.md"
 ROOMS = "abcd"

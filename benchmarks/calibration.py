@@ -12,19 +12,19 @@ from benchmarks.sets.originals import GRID_CLIPS, KU100, KU100_NEAR, Originals
 from benchmarks.tables import write_table
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.resampling import resample
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.bags.writing import write_bag
 from sbm_ros.data.dataset import read_dataset, write_labels
 from sbm_ros.data.media import read_binaural
 from sbm_ros.data.video import read_video
-from sbm_ros.errors import SbmError
-from sbm_ros.localization.evaluation.scores import judge, summarise
-from sbm_ros.localization.training import train
 from sbm_ros.simulation.picture import resized
 from sbm_ros.simulation.room import Room
 from sbm_ros.simulation.samples import Portrait
 from sbm_ros.simulation.sofa import read_sofa
 from sbm_ros.simulation.studio import Studio
-from sbm_ros.vision.camera import Camera
+from sbm_ros.training.evaluation import judge, summarise
+from sbm_ros.training.trainer import train
 from sbm_ros.vision.face_tracking import FaceTracker
 from sbm_ros.vision.marker import Marker
 

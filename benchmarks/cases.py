@@ -6,18 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.cli.printing import cell
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
 from sbm_ros.data.dataset import read_dataset
 from sbm_ros.data.media import read_binaural
-from sbm_ros.localization.evaluation.scores import Outcome, Summary, judge, match, summarise
-from sbm_ros.localization.label_directions import AVASM_CAMERA, read_labels
+from sbm_ros.localization.interface import Example
 from sbm_ros.localization.locate import localize
-from sbm_ros.localization.methods.interface import Example
-from sbm_ros.localization.methods.paper_features import loudest_second
 from sbm_ros.localization.model import Model
-from sbm_ros.localization.training import train
-from sbm_ros.vision.camera import Camera
+from sbm_ros.localization.paper import loudest_second
+from sbm_ros.training.evaluation import Outcome, Summary, judge, match, summarise
+from sbm_ros.training.trainer import AVASM_CAMERA, read_labels, train
 
 Case = tuple[Array, Array]
 """Audio (2, n) and its true directions (M, 2)."""

@@ -10,15 +10,12 @@ import numpy as np
 from benchmarks.tables import write_table
 from sbm_ros.data.bags.writing import START_S
 from sbm_ros.localization.model_file import save_model
-from sbm_ros.localization.training import train
 from sbm_ros.runner.closed_loop import run_closed_loop
 from sbm_ros.simulation.room import Room
-from sbm_ros.simulation.story import Actor, Event, Story
-from sbm_ros.simulation.studio import Studio
-from sbm_ros.simulation.training_set import across_picture, render_training_set
-from sbm_ros.simulation.truth_comparison import FACING, reactions
-from sbm_ros.simulation.turning_head import NECK_SPEED, TurningHead
-from sbm_ros.simulation.turning_view import WIDE_CAMERA, TurningView
+from sbm_ros.simulation.story import FACING, Actor, Event, Story, reactions
+from sbm_ros.simulation.studio import Studio, across_picture, render_training_set
+from sbm_ros.simulation.turning import NECK_SPEED, WIDE_CAMERA, TurningHead, TurningView
+from sbm_ros.training.trainer import train
 
 # The robot is calibrated in the demo's room, and lives in this one.
 LOUNGE = Room((6.4, 5.8, 2.6), (2.6, 3.0, 1.3), 0.2, 0.45)

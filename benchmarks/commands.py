@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 from benchmarks.tables import DOCS
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 
 def sbm(*arguments: object) -> str:

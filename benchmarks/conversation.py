@@ -10,12 +10,12 @@ import cv2
 
 from benchmarks.conversation_scores import Truth, audio_scores, face_scores
 from benchmarks.tables import machine, write_table
+from sbm_ros.core.camera import Camera
 from sbm_ros.data.media import read_binaural, stream_binaural
 from sbm_ros.data.video import read_video
 from sbm_ros.fusion.fuser import Fuser
-from sbm_ros.localization.training import train
 from sbm_ros.pipeline import Pipeline
-from sbm_ros.vision.camera import Camera
+from sbm_ros.training.trainer import train
 from sbm_ros.vision.face_tracking import FaceTracker
 
 PAGE = "speakers.md"

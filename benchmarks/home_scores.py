@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.sets.pinhole import HOME_CAMERA, WIDTH
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 # Degrees of azimuth within which a direction is a person's: in the picture, and outside it.
 NEAR_SEEN, NEAR_UNSEEN = 5, 15

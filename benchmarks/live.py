@@ -16,14 +16,14 @@ from benchmarks.live_robot import CHUNK, Recording, chunks_of, pictures_of, pose
 from benchmarks.tables import machine, write_table
 from sbm_ros.audio.block import RATE, AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.data.head_pose_file import read_head_path
 from sbm_ros.data.media import read_binaural, read_mono
 from sbm_ros.data.video import read_video
 from sbm_ros.localization.model_file import load_model, save_model
-from sbm_ros.localization.training import train
 from sbm_ros.runner.recorder import RESULTS
-from sbm_ros.vision.camera import Camera
+from sbm_ros.training.trainer import train
 
 PAGE = "live.md"
 TOTAL = "All nodes, % of one core"

@@ -16,15 +16,15 @@ from sensor_msgs.msg import CompressedImage, Image
 from tf2_msgs.msg import TFMessage
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.errors import SbmError
-from sbm_ros.nodes import graph
-from sbm_ros.pose.head_pose import BASE_FRAME, HEAD_FRAME
+from sbm_ros.core.errors import SbmError
+from sbm_ros.ros import graph
 from sbm_ros.ros.conversions import header, image_to_msg
 from sbm_ros.ros.node import DEPTH
 from sbm_ros.ros.params_file import pipeline_parameters
 from sbm_ros.runner.player import STALL_SECONDS
 from sbm_ros.runner.session import open_session
 from sbm_ros.runner.supervisor import Supervisor
+from sbm_ros.tracking.head_pose import BASE_FRAME, HEAD_FRAME
 
 CHUNKS_PER_S = 100
 CHUNKS_PER_PICTURE = 4

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import AudioBlock
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.microphones import Microphones
 from sbm_ros.data.media import read_microphones, read_mono
 from sbm_ros.localization.model import Model
-from sbm_ros.localization.training import train
-from sbm_ros.microphones import Microphones
 from sbm_ros.pipeline import Pipeline, Step
 from sbm_ros.separation.blocks import SeparatedBlock
 from sbm_ros.separation.recording import separate
 from sbm_ros.separation.stream_separator import StreamSeparator
-from sbm_ros.vision.camera import Camera
+from sbm_ros.training.trainer import train
 
 # Each head's column, its folder in home/ and its channels.
 HEADS = {"Two ears": ("ears", (0, 1)), "Four microphones": ("shell", (0, 1, 2, 3))}
@@ -70,7 +70,7 @@ def stream(model: Model, audio: Array) -> tuple[list[Step], list[SeparatedBlock]
     """What the nodes give, from their own classes."""
     pipeline, separator = Pipeline(model), StreamSeparator(model)
     steps = pipeline.push_audio(AudioBlock(audio, 0, 0.0)) + pipeline.flush()
-    blocks = [block for step in steps for block in separator.push_step(step)]
+    blocks = [block for step in steps for block in step.separated(separator)]
     return steps, blocks + separator.flush()
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tables import DOCS, machine, write_table
+from sbm_ros.core.camera import Camera
 from sbm_ros.data.media import read_binaural
 from sbm_ros.data.video import read_video
 from sbm_ros.localization.model_file import save_model
-from sbm_ros.localization.training import train
-from sbm_ros.nodes import graph
-from sbm_ros.vision.camera import Camera
+from sbm_ros.ros import graph
+from sbm_ros.training.trainer import train
 
 sys.path.insert(0, str(DOCS.parent / "test"))  # the tests' drivers and client serve here too
 

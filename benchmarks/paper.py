@@ -16,19 +16,15 @@ from benchmarks.baselines.messl import Messl
 from benchmarks.baselines.vessl import Vessl
 from benchmarks.cases import Case, angles, draw, examples, load, mix, one_second, told, train_lab
 from benchmarks.tables import machine, write_table
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.features import Features
-from sbm_ros.gllim.affine_mixture import Gllim
-from sbm_ros.localization.evaluation.scores import Outcome, match, summarise
-from sbm_ros.localization.methods import paper
-from sbm_ros.localization.methods.interface import Estimate
-from sbm_ros.localization.methods.paper_features import (
-    cue_columns,
-    mixture_vectors,
-    recording_vector,
-)
+from sbm_ros.audio.frame import Features
+from sbm_ros.core.arrays import Array
+from sbm_ros.gllim.model import Gllim
+from sbm_ros.localization import paper
+from sbm_ros.localization.interface import Estimate
 from sbm_ros.localization.model import Model
+from sbm_ros.localization.paper import cue_columns, mixture_vectors, recording_vector
+from sbm_ros.training.evaluation import Outcome, match, summarise
 
 PAGE = "paper.md"
 CUES = ("ilpd", "ild", "ipd")

@@ -13,14 +13,14 @@ from benchmarks.baselines.vessl import Vessl
 from benchmarks.cases import load, train_lab
 from benchmarks.separation_scores import si_sdr, stoi
 from benchmarks.tables import machine, write_table
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.media import read_mono
-from sbm_ros.errors import SbmError
-from sbm_ros.localization.evaluation.scores import match
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Source
 from sbm_ros.separation.recording import separate
+from sbm_ros.training.evaluation import match
 
 PAGE = "paper.md"
 # The first of each set.

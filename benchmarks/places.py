@@ -7,12 +7,12 @@ import numpy as np
 from benchmarks.cases import Case, errors, examples, load, told
 from benchmarks.tables import write_table
 from sbm_ros.cli.printing import cell
-from sbm_ros.localization.evaluation.scores import Summary, summarise
 from sbm_ros.localization.model import Model
-from sbm_ros.localization.training import train_examples
 from sbm_ros.simulation.room import random_room
 from sbm_ros.simulation.samples import speech
 from sbm_ros.simulation.studio import DISTANCE, Studio
+from sbm_ros.training.evaluation import Summary, summarise
+from sbm_ros.training.trainer import train_examples
 
 # Half the lab's view, in degrees of azimuth and elevation.
 HALF_VIEW = np.array([14.0, 10.5])

@@ -14,7 +14,7 @@ from benchmarks.separation_scores import si_sdr, stoi
 from benchmarks.tables import README, machine, write_block, write_table
 from sbm_ros.audio.block import RATE
 from sbm_ros.data.media import read_microphones
-from sbm_ros.separation.talker_mixer import HANDOVER
+from sbm_ros.separation.stream_separator import HANDOVER
 
 PAGE = "separation.md"
 # The blind methods run with each of these frame lengths, and the better one counts.

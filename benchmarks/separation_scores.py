@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
+from sbm_ros.core.arrays import Array
 
 
 def si_sdr(estimate: Array, reference: Array) -> float:

@@ -13,7 +13,7 @@ from benchmarks.mixtures import HEADS, load_head
 from benchmarks.separation import PAGE
 from benchmarks.tables import machine, write_table
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.data.media import read_microphones
 from sbm_ros.localization.model_file import save_model
 from sbm_ros.ros.node import DEPTH

@@ -13,14 +13,14 @@ import numpy as np
 from benchmarks import training_cost
 from benchmarks.cases import load, one_second, train_lab
 from benchmarks.tables import machine, write_table
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.features import FeatureSettings, stft
-from sbm_ros.errors import SbmError
+from sbm_ros.audio.frame import FeatureSettings, stft
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 from sbm_ros.gllim.em import fit_gllim
 from sbm_ros.localization.locate import localize
-from sbm_ros.localization.methods.paper_features import recording_vector
 from sbm_ros.localization.model import Model
+from sbm_ros.localization.paper import recording_vector
 
 PAGE = "speed.md"
 PAPER_STFT = FeatureSettings(window=1024, hop=128)

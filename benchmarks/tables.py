@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sbm_ros.errors import SbmError
-from sbm_ros.files import atomic_path
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.files import atomic_path
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 README = "../README.md"

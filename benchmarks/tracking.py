@@ -9,11 +9,11 @@ from benchmarks.tables import write_table
 from sbm_ros.audio.block import RATE, AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
 from sbm_ros.data.media import read_binaural
-from sbm_ros.localization.methods.interface import Example
-from sbm_ros.localization.streaming.stream_localizer import StreamingLocalizer
-from sbm_ros.localization.training import train, train_examples
+from sbm_ros.localization.interface import Example
 from sbm_ros.simulation.samples import speech
 from sbm_ros.simulation.studio import Studio
+from sbm_ros.tracking.stream_localizer import StreamingLocalizer
+from sbm_ros.training.trainer import train, train_examples
 
 SPEED_DEG, WALK_S = 10, 5.0
 # The first half second, in which a walker's speed is not yet known, is also shown apart.

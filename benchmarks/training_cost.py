@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tables import DOCS, write_table
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.dataset import read_dataset, write_labels
 from sbm_ros.data.media import read_binaural, write_audio
-from sbm_ros.errors import SbmError
 
 SCALE = 10
 # In pixels: keeps the copies of a recording from being one position.

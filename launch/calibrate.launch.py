@@ -5,9 +5,9 @@ from launch.actions import OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sbm_ros.errors import SbmError
-from sbm_ros.ros import launch_arguments, launching
+from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.params_file import framing_in, parameters_of
+from sbm_ros.runner import launch_arguments, launching
 from sbm_ros.vision.marker import DEFAULT_SIZE
 
 LENGTHS = {

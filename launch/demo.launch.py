@@ -4,8 +4,8 @@ from launch import LaunchDescription
 from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.substitutions import ExecutableInPackage
 
-from sbm_ros.pose.head_pose import BASE_FRAME
-from sbm_ros.ros import launch_arguments, launching
+from sbm_ros.runner import launch_arguments, launching
+from sbm_ros.tracking.head_pose import BASE_FRAME
 
 
 def sbm(*arguments, on_exit=None):

@@ -10,10 +10,10 @@ from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown, TimerAction
 
 from sbm_ros.audio.input.drivers import info_topic
 from sbm_ros.audio.input.mono_topics import split_topics
-from sbm_ros.errors import SbmError
-from sbm_ros.nodes import graph
-from sbm_ros.ros import launch_arguments, launching
-from sbm_ros.ros.dds_profiles import large_message_env
+from sbm_ros.core.errors import SbmError
+from sbm_ros.ros import graph
+from sbm_ros.ros.middleware import large_message_env
+from sbm_ros.runner import launch_arguments, launching
 from sbm_ros.vision.camera_topics import TRANSPORTS
 
 # The nodes have this long to answer the bag's last messages.

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 
-from sbm_ros.ros import launch_arguments, launching
+from sbm_ros.runner import launch_arguments, launching
 
 
 def start(context):

@@ -5,21 +5,21 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sbm_ros.arrays import Array
-from sbm_ros.audio.block import AudioBlock
+from sbm_ros.audio.block import RATE, AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
-from sbm_ros.errors import SbmError
-from sbm_ros.fusion.face_history import SAME_TIME
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.rotations import PoseLookup, no_pose
+from sbm_ros.fusion.face_prediction import SAME_TIME
 from sbm_ros.fusion.fuser import Fuser
+from sbm_ros.fusion.misalignment import SwappedEarsDetector, VoiceOffsetDetector
 from sbm_ros.fusion.speakers import SpeakerFrame
-from sbm_ros.fusion.swapped_ears import SwappedEarsDetector
-from sbm_ros.fusion.voice_offset import VoiceOffsetDetector
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import SourceFrame
-from sbm_ros.localization.streaming.stream_localizer import StreamingLocalizer
-from sbm_ros.output.json_lines import ElapsedTime
-from sbm_ros.pose.rotations import PoseLookup, no_pose
-from sbm_ros.vision.camera import Camera
+from sbm_ros.separation.blocks import SeparatedBlock
+from sbm_ros.separation.stream_separator import StreamSeparator
+from sbm_ros.tracking.stream_localizer import StreamingLocalizer
 from sbm_ros.vision.face_tracking import FaceTracker
 
 
@@ -35,6 +35,27 @@ class Step:
     """What kept voices from being matched well to faces, if anything."""
     audio: AudioBlock | None = None
     """The samples that the step adds, less the robot's echo."""
+
+    def separated(self, separator: StreamSeparator) -> list[SeparatedBlock]:
+        """The blocks that `separator` completes with this step."""
+        if self.audio is None:
+            return []
+        return separator.push(self.audio, self.speakers, self.sources.sources)
+
+
+class ElapsedTime:
+    """Seconds from the input's first sample. They keep rising when its stamps start again."""
+
+    def __init__(self) -> None:
+        self._origin: float | None = None
+        self._last = 0.0
+
+    def seconds(self, frame: SourceFrame | SpeakerFrame) -> float:
+        """The `t` of `frame`, which comes after all those given before."""
+        if self._origin is None or frame.time - self._origin < self._last:
+            self._origin = frame.time - frame.index / RATE - self._last
+        self._last = frame.time - self._origin
+        return self._last
 
 
 class Pipeline:

@@ -10,7 +10,7 @@ import pytest
 from support.once import made_once
 from support.stage import Stage
 
-from sbm_ros.nodes.graph import ONE_THREAD
+from sbm_ros.ros.graph import ONE_THREAD
 from sbm_ros.simulation.scene import CAMERA, LEFT, RIGHT, Utterance, conversation
 from sbm_ros.simulation.studio import Studio
 
@@ -27,7 +27,7 @@ def shared():
 @pytest.fixture(scope="session")
 def dataset(tmp_path_factory):
     """A folder of 120 white-noise recordings with pixel labels, camera.yaml and silence.wav."""
-    from sbm_ros.simulation.training_set import across_picture, render_training_set
+    from sbm_ros.simulation.studio import across_picture, render_training_set
 
     def render(folder):
         studio, directions = Studio(), across_picture(CAMERA, 120)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.audio.features import FeatureSettings, ear_power, stft
+from sbm_ros.audio.frame import FeatureSettings, ear_power, stft
+from sbm_ros.core.arrays import Array
 from sbm_ros.localization.sources import Source
 
 

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.baselines.masking import Masked, normalise, padded_stft, pool
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.features import Features, FeatureSettings, binaural_features
-from sbm_ros.localization.methods.interface import Example
-from sbm_ros.localization.methods.phat import histogram_peaks, recording_delay
+from sbm_ros.audio.frame import Features, FeatureSettings, binaural_features
+from sbm_ros.core.arrays import Array
+from sbm_ros.localization.interface import Example
+from sbm_ros.localization.phat import histogram_peaks, recording_delay
 
 SETTINGS = FeatureSettings(window=1024, hop=256)
 # In samples, positive when the left ear hears first. They reach 50 degrees to either side.

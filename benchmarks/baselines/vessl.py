@@ -14,13 +14,12 @@ import numpy as np
 from scipy.special import rel_entr
 
 from benchmarks.baselines.masking import Masked, normalise, padded_stft, pool
-from sbm_ros.arrays import Array
-from sbm_ros.audio.features import FeatureSettings, binaural_features
-from sbm_ros.gllim.affine_mixture import Gllim
+from sbm_ros.audio.frame import FeatureSettings, binaural_features
+from sbm_ros.core.arrays import Array
+from sbm_ros.gllim.model import Gllim
 from sbm_ros.gllim.posterior import Posterior, posterior
-from sbm_ros.localization.methods.interface import Example
-from sbm_ros.localization.methods.paper import fit_map
-from sbm_ros.localization.methods.paper_features import recording_vector
+from sbm_ros.localization.interface import Example
+from sbm_ros.localization.paper import fit_map, recording_vector
 
 SETTINGS = FeatureSettings()
 # The free energy has many local maxima, so each map starts from the masks of a coarser one.

@@ -14,7 +14,7 @@ from benchmarks.sets.home import Home
 from benchmarks.sets.lab import Lab
 from benchmarks.sets.measured_rooms import Stairway, Surrey
 from benchmarks.sets.originals import Originals
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 # Each has needs(), the recordings that it is made from, and render(originals, folder).
 SETS = {"lab": Lab(), "surrey": Surrey(), "stairway": Stairway(), "home": Home()}

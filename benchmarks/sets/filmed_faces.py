@@ -12,7 +12,7 @@ from scipy import signal
 from benchmarks.sets.levels import FRAME, loud_frames
 from benchmarks.sets.pinhole import HEIGHT, WIDTH
 from benchmarks.sets.shoebox import RATE
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 CLIP_SECONDS, CLIP_RATE = 3, 44_100
 # A crop's width and height, and the mouth's column and row in it.

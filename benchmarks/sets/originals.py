@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 # By folder. docs/benchmarks.md has the credits, the licences and the preparation.
 SOURCES = {

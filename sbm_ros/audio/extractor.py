@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE, AudioBlock, Playback, RobotSpeaking
-from sbm_ros.audio.features import (
+from sbm_ros.audio.echo.remover import OwnVoiceRemover, OwnVoiceStatus
+from sbm_ros.audio.echo.signature import OwnVoice
+from sbm_ros.audio.frame import (
     FeatureBlock,
     FeatureSettings,
     binaural_features,
@@ -14,11 +15,9 @@ from sbm_ros.audio.features import (
     hide,
     stft,
 )
-from sbm_ros.audio.noise_floor import NoiseTracker
-from sbm_ros.audio.own_voice.remover import OwnVoiceRemover
-from sbm_ros.audio.own_voice.signature import OwnVoice
-from sbm_ros.audio.own_voice.status import OwnVoiceStatus
+from sbm_ros.audio.noise import NoiseTracker
 from sbm_ros.audio.trim import Trim, TrimFilter
+from sbm_ros.core.arrays import Array
 
 # 32 ms. A message costs more than its analysis: at 16 ms the audio nodes take a third of a core.
 STEP = 512

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
+from sbm_ros.core.arrays import Array
 
 # Half the filter's length, in samples of the slower rate: 2.5 ms of delay at 16 kHz and above.
 HALF_LENGTH = 40

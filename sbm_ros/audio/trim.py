@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 
 # In samples. The filters reach three times as far each way, so a stream comes out 1.5 ms later.
 MAX_TRIM = 8

@@ -9,17 +9,21 @@ import numpy as np
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.cli.bag_options import add_bag_arguments
-from sbm_ros.cli.camera_options import add_camera_options, chosen_camera
-from sbm_ros.cli.destinations import check_output
+from sbm_ros.cli.options import add_camera_options, check_output, chosen_camera
 from sbm_ros.cli.printing import print_json
 from sbm_ros.cli.track_input import open_input
+from sbm_ros.core.camera import Camera, same_shape
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.video import ImageFrame
-from sbm_ros.errors import SbmError
-from sbm_ros.localization.adaptation.adapter import Adaptation, adapt, check_adaptable
-from sbm_ros.localization.adaptation.talking_turns import TalkingTurn, TurnCollector
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.model_file import check_model_name, load_model, save_model
-from sbm_ros.vision.camera import Camera, same_shape
+from sbm_ros.training.adaptation import (
+    Adaptation,
+    TalkingTurn,
+    TurnCollector,
+    adapt,
+    check_adaptable,
+)
 from sbm_ros.vision.face_tracking import FaceTracker
 
 # What `open_input` reads of `sbm track`'s flags about the robot, which have no use here.

@@ -5,15 +5,14 @@ import sys
 from pathlib import Path
 
 from sbm_ros.cli.bag_options import add_channels_arguments, chosen_microphones
-from sbm_ros.cli.robot_options import add_file_arguments
+from sbm_ros.cli.options import add_file_arguments
+from sbm_ros.core.camera import Camera
 from sbm_ros.data.bags.storage import open_bag
 from sbm_ros.data.bags.writing import write_bag
 from sbm_ros.data.head_pose_file import read_head_path
-from sbm_ros.data.media import open_microphones
-from sbm_ros.data.playback_file import stream_playback
+from sbm_ros.data.media import open_microphones, stream_playback
 from sbm_ros.data.video import own_pictures, read_video
-from sbm_ros.pose.head_pose import BASE_FRAME, HEAD_FRAME
-from sbm_ros.vision.camera import Camera
+from sbm_ros.tracking.head_pose import BASE_FRAME, HEAD_FRAME
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

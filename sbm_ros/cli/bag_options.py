@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from sbm_ros.audio.input.formats import AudioFormat, check_layout, sample_type
 from sbm_ros.audio.input.mono_topics import split_topics
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import Microphones, check_channels, parse_microphones
 from sbm_ros.data.bags.topics import BagOptions
-from sbm_ros.errors import SbmError
-from sbm_ros.microphones import Microphones, check_channels, parse_microphones
 from sbm_ros.vision.framing import FLIPS, HALVES, ROTATIONS, Framing
 
 

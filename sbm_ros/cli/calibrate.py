@@ -12,28 +12,24 @@ from itertools import tee
 from pathlib import Path
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.own_voice.learning import OWN_VOICE_FILE
-from sbm_ros.calibration.collector import Calibrator
-from sbm_ros.calibration.dataset_store import SampleStore
-from sbm_ros.calibration.guidance import closing_words, open_calibrator, prepare
-from sbm_ros.calibration.hints import Hint
-from sbm_ros.calibration.own_voice_recorder import OwnVoiceRecorder
+from sbm_ros.audio.echo.signature import OWN_VOICE_FILE
 from sbm_ros.cli.bag_options import add_bag_arguments, bag_options
-from sbm_ros.cli.camera_options import add_camera_options, chosen_camera
-from sbm_ros.cli.device_options import add_device_arguments, chosen_devices
-from sbm_ros.cli.live_topics import live_topics
+from sbm_ros.cli.live_options import add_device_arguments, chosen_devices, live_topics
+from sbm_ros.cli.options import add_camera_options, chosen_camera
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import EARS, Channels
 from sbm_ros.data.bags.reading import Item, topics_and_items
 from sbm_ros.data.bags.topics import BagOptions
 from sbm_ros.data.dataset import CAMERA_FILE
 from sbm_ros.data.video import ImageFrame
-from sbm_ros.errors import SbmError
-from sbm_ros.microphones import EARS, Channels
-from sbm_ros.nodes import graph
-from sbm_ros.runner.devices import Devices
-from sbm_ros.runner.input_parameters import audio_parameters, image_parameters
-from sbm_ros.runner.signals import Stopped, stop_on_signals
-from sbm_ros.runner.supervisor import Supervisor
-from sbm_ros.vision.camera import Camera
+from sbm_ros.ros import graph
+from sbm_ros.runner.input_parameters import Devices, audio_parameters, image_parameters
+from sbm_ros.runner.supervisor import Stopped, Supervisor, stop_on_signals
+from sbm_ros.training.calibration.collector import Calibrator
+from sbm_ros.training.calibration.dataset_store import OwnVoiceRecorder, SampleStore
+from sbm_ros.training.calibration.guidance import closing_words, open_calibrator, prepare
+from sbm_ros.training.calibration.labellers import Hint
 from sbm_ros.vision.marker import DEFAULT_SIZE, Marker
 
 REPORT_EVERY = 10  # samples from a bag

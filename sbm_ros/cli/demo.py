@@ -13,26 +13,23 @@ from pathlib import Path
 import numpy as np
 
 from sbm_ros.audio.block import RATE, AudioBlock
-from sbm_ros.cli.progress import terminal_progress
+from sbm_ros.cli.printing import terminal_progress
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.files import atomic_path
 from sbm_ros.data.bags.writing import START_S, write_bag
 from sbm_ros.data.media import write_audio
 from sbm_ros.data.video import ImageFrame, VideoWriter
-from sbm_ros.errors import SbmError
-from sbm_ros.files import atomic_path
 from sbm_ros.localization.model_file import save_model
-from sbm_ros.localization.training import train
 from sbm_ros.output.annotated_video import Renderer
 from sbm_ros.output.json_lines import step_json
 from sbm_ros.output.turns import TurnLog
 from sbm_ros.pipeline import Step
-from sbm_ros.runner.signals import Stopped, stop_on_signals
+from sbm_ros.runner.supervisor import Stopped, stop_on_signals
 from sbm_ros.separation.blocks import VoiceBlock
-from sbm_ros.simulation.story import DEMO
-from sbm_ros.simulation.studio import Studio
-from sbm_ros.simulation.training_set import across_picture, render_training_set
-from sbm_ros.simulation.truth_comparison import comparison, reactions
-from sbm_ros.simulation.turning_head import TurningHead, scripted
-from sbm_ros.simulation.turning_view import TurningView
+from sbm_ros.simulation.story import DEMO, comparison, reactions
+from sbm_ros.simulation.studio import Studio, across_picture, render_training_set
+from sbm_ros.simulation.turning import TurningHead, TurningView, scripted
+from sbm_ros.training.trainer import train
 
 RECORDINGS = 200
 TRAINING, MODEL, BAG = "training", "model.npz", "scene"

@@ -9,10 +9,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sbm_ros.cli.bag_options import add_bag_arguments, bag_options
-from sbm_ros.cli.device_options import add_device_arguments, chosen_devices
-from sbm_ros.cli.live_topics import check_name
+from sbm_ros.cli.live_options import add_device_arguments, check_name, chosen_devices
 from sbm_ros.cli.printing import print_json
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.model_file import load_model
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.runner.input_parameters import audio_parameters, image_parameters, model_parameter

@@ -6,18 +6,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from sbm_ros.cli.bag_options import add_channels_arguments, chosen_microphones
-from sbm_ros.cli.destinations import check_output
-from sbm_ros.cli.flag_values import read_noise, source_count
-from sbm_ros.cli.printing import cell, print_json
-from sbm_ros.cli.progress import terminal_progress
+from sbm_ros.cli.options import check_output, read_noise, source_count
+from sbm_ros.cli.printing import cell, print_json, terminal_progress
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.dataset import read_dataset
 from sbm_ros.data.media import read_microphones
-from sbm_ros.errors import SbmError
-from sbm_ros.localization.evaluation.plot import check_plot, save_plot
-from sbm_ros.localization.evaluation.scores import Count, Summary, judge, summarise
-from sbm_ros.localization.label_directions import own_camera, read_labels
 from sbm_ros.localization.locate import check_count
 from sbm_ros.localization.model_file import load_model
+from sbm_ros.training.evaluation import Count, Summary, judge, summarise
+from sbm_ros.training.evaluation_plot import check_plot, save_plot
+from sbm_ros.training.trainer import own_camera, read_labels
 
 _NAME_CAMERA = "To name the camera, put its camera.yaml in the data set's folder"
 

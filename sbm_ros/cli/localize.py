@@ -6,17 +6,17 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from sbm_ros.arrays import Array
 from sbm_ros.cli.bag_options import add_channels_arguments, chosen_microphones
-from sbm_ros.cli.flag_values import read_noise, source_count
+from sbm_ros.cli.options import read_noise, source_count
 from sbm_ros.cli.printing import cell, print_json, table_row
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError, warn
 from sbm_ros.data.media import read_microphones
-from sbm_ros.errors import SbmError, warn
 from sbm_ros.localization.locate import check_count, localize_and_check
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.model_file import load_model
 from sbm_ros.localization.sources import Source
-from sbm_ros.output.source_json import source_json
+from sbm_ros.output.json_lines import source_json
 
 # Each column's key in a source's JSON, its heading and its decimals.
 COLUMNS = (

@@ -9,24 +9,28 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sbm_ros.cli.bag_options import add_bag_arguments, bag_options
-from sbm_ros.cli.destinations import check_output
-from sbm_ros.cli.device_options import add_device_arguments, chosen_devices
-from sbm_ros.cli.flag_values import read_noise, source_count
-from sbm_ros.cli.live_topics import check_name, live_topics
+from sbm_ros.cli.live_options import add_device_arguments, check_name, chosen_devices, live_topics
+from sbm_ros.cli.options import (
+    add_robot_arguments,
+    check_output,
+    read_noise,
+    robot_options,
+    source_count,
+)
 from sbm_ros.cli.printing import cell, print_json
-from sbm_ros.cli.robot_options import add_robot_arguments, robot_options
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import MAX_CHANNELS, Microphones
 from sbm_ros.data.bags.reading import check_bag
 from sbm_ros.data.bags.storage import check_new_bag
 from sbm_ros.data.bags.topics import BagOptions, RobotOptions
-from sbm_ros.errors import SbmError
 from sbm_ros.fusion.speakers import SpeakerFrame
 from sbm_ros.localization.locate import check_count
 from sbm_ros.localization.model_file import load_model
 from sbm_ros.localization.sources import SourceFrame
-from sbm_ros.microphones import MAX_CHANNELS, Microphones
-from sbm_ros.nodes import graph
-from sbm_ros.output.json_lines import ElapsedTime, step_json
+from sbm_ros.output.json_lines import step_json
 from sbm_ros.output.turns import TurnLog, summary
+from sbm_ros.pipeline import ElapsedTime
+from sbm_ros.ros import graph
 from sbm_ros.ros.params_file import (
     Parameters,
     frames_in,
@@ -42,7 +46,7 @@ from sbm_ros.runner.input_parameters import (
     image_parameters,
     model_parameter,
 )
-from sbm_ros.runner.signals import Stopped, stop_on_signals
+from sbm_ros.runner.supervisor import Stopped, stop_on_signals
 from sbm_ros.vision.framing import AS_IT_IS
 
 # A talker is announced again after this much silence, and not at every word.

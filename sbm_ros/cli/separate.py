@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from sbm_ros.arrays import Array
 from sbm_ros.cli import localize
-from sbm_ros.cli.destinations import check_folder, check_output
+from sbm_ros.cli.options import check_folder, check_output
+from sbm_ros.core.arrays import Array
 from sbm_ros.data.media import write_audio
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Source

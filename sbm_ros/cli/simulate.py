@@ -8,23 +8,25 @@ from pathlib import Path
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.cli.camera_options import add_camera_options, chosen_camera
-from sbm_ros.cli.progress import terminal_progress
-from sbm_ros.directions import directions_of, unit_vectors
-from sbm_ros.errors import SbmError
+from sbm_ros.cli.options import add_camera_options, chosen_camera
+from sbm_ros.cli.printing import terminal_progress
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.directions import directions_of, unit_vectors
+from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.head_file import read_head_file
 from sbm_ros.localization.model_file import find_head_file
-from sbm_ros.simulation.alignment import MAX_SLIP, TurnedHead, own_front
-from sbm_ros.simulation.geometric_head import GeometricHead
-from sbm_ros.simulation.geometry import spread_over
-from sbm_ros.simulation.head import Head
-from sbm_ros.simulation.measured_head import MeasuredHead
-from sbm_ros.simulation.room import Room, random_room
+from sbm_ros.simulation.head import (
+    MAX_SLIP,
+    GeometricHead,
+    Head,
+    MeasuredHead,
+    TurnedHead,
+    own_front,
+)
+from sbm_ros.simulation.room import Room, random_room, spread_over
 from sbm_ros.simulation.sofa import read_sofa
-from sbm_ros.simulation.studio import DISTANCE
-from sbm_ros.simulation.training_set import across_picture, render_training_set
-from sbm_ros.vision.camera import Camera
+from sbm_ros.simulation.studio import DISTANCE, across_picture, render_training_set
 
 DEFAULT_RANGE = np.array([[-45.0, 45.0], [-25.0, 25.0]])  # degrees: a wide camera's view
 ALL_ROUND = np.array([[-180.0, 180.0], [-90.0, 90.0]])

@@ -10,23 +10,28 @@ from pathlib import Path
 
 from sbm_ros.audio.block import AudioBlock, Playback, RobotSpeaking
 from sbm_ros.cli.bag_options import add_bag_arguments
-from sbm_ros.cli.camera_options import add_camera_options, chosen_camera
-from sbm_ros.cli.destinations import check_folder, check_output
-from sbm_ros.cli.flag_values import read_noise, source_count
+from sbm_ros.cli.options import (
+    add_camera_options,
+    add_file_arguments,
+    add_robot_arguments,
+    check_folder,
+    check_output,
+    chosen_camera,
+    read_noise,
+    source_count,
+)
 from sbm_ros.cli.printing import print_json
-from sbm_ros.cli.robot_options import add_file_arguments, add_robot_arguments
 from sbm_ros.cli.track_input import TrackInput, open_input
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError, warn
+from sbm_ros.core.rotations import no_pose
 from sbm_ros.data.video import ImageFrame, VideoWriter
-from sbm_ros.errors import SbmError, warn
 from sbm_ros.localization.model_file import load_model
 from sbm_ros.output.annotated_video import Renderer
 from sbm_ros.output.json_lines import step_json
-from sbm_ros.output.turn_audio import TurnAudio
-from sbm_ros.output.turns import TurnLog, summary, write_rttm
+from sbm_ros.output.turns import TurnAudio, TurnLog, summary, write_rttm
 from sbm_ros.pipeline import Pipeline, Step
-from sbm_ros.pose.rotations import no_pose
-from sbm_ros.pose.transforms import Transform
-from sbm_ros.vision.camera import Camera
+from sbm_ros.tracking.transforms import Transform
 from sbm_ros.vision.detectors import DETECTORS
 from sbm_ros.vision.face_tracking import FaceTracker
 

@@ -6,23 +6,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE, AudioBlock, Playback
 from sbm_ros.cli.bag_options import bag_options
-from sbm_ros.cli.robot_options import robot_options
+from sbm_ros.cli.options import robot_options
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError, warn
+from sbm_ros.core.microphones import Microphones
 from sbm_ros.data.audio_file import open_audio
 from sbm_ros.data.bags.reading import Item, topics_and_items
 from sbm_ros.data.bags.storage import is_bag
 from sbm_ros.data.head_pose_file import HeadPath, read_head_path
-from sbm_ros.data.media import stream_binaural
-from sbm_ros.data.playback_file import stream_playback
+from sbm_ros.data.media import stream_binaural, stream_playback
 from sbm_ros.data.video import ImageFrame, own_pictures, read_video
-from sbm_ros.errors import SbmError, warn
-from sbm_ros.fusion.face_history import SAME_TIME
+from sbm_ros.fusion.face_prediction import SAME_TIME
 from sbm_ros.localization.model import Model
-from sbm_ros.microphones import Microphones
-from sbm_ros.pose.head_pose import BASE_FRAME, HEAD_FRAME, HeadPose
-from sbm_ros.pose.transforms import Transform, TransformTree
+from sbm_ros.tracking.head_pose import BASE_FRAME, HEAD_FRAME, HeadPose
+from sbm_ros.tracking.transforms import Transform, TransformTree
 
 # The robot's own state is given this far ahead of the audio, as a bag's is.
 LEAD_SECONDS = 0.5

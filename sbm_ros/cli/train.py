@@ -5,17 +5,20 @@ import sys
 from pathlib import Path
 
 from sbm_ros.cli.bag_options import add_channels_arguments, chosen_microphones
-from sbm_ros.cli.camera_options import add_camera_options, chosen_camera
-from sbm_ros.cli.destinations import check_output
-from sbm_ros.cli.flag_values import read_companion, read_noise
 from sbm_ros.cli.info import print_model
-from sbm_ros.cli.progress import terminal_progress
+from sbm_ros.cli.options import (
+    add_camera_options,
+    check_output,
+    chosen_camera,
+    read_companion,
+    read_noise,
+)
+from sbm_ros.cli.printing import terminal_progress
+from sbm_ros.core.microphones import Microphones
 from sbm_ros.data.dataset import read_dataset
 from sbm_ros.localization.model import METHODS
 from sbm_ros.localization.model_file import save_model
-from sbm_ros.localization.training import train
-from sbm_ros.localization.training.trainer import choose_channels
-from sbm_ros.microphones import Microphones
+from sbm_ros.training.trainer import choose_channels, train
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.data.pyav import import_av
-from sbm_ros.errors import SbmError, warn
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError, warn
+from sbm_ros.core.packages import import_av
 
 _LOSSLESS = ("pcm_", "flac", "alac", "wavpack")
 # A frame that is due this much later than the one before it ended follows a gap.

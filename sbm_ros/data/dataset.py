@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.files import atomic_path
+from sbm_ros.core.microphones import Channels, Microphones, check_channels
 from sbm_ros.data.audio_file import open_audio
 from sbm_ros.data.label_files import ANGLE_COLUMNS, PIXEL_COLUMNS, Label, read_labels
 from sbm_ros.data.tables import is_number, read_lines
-from sbm_ros.errors import SbmError
-from sbm_ros.files import atomic_path
-from sbm_ros.microphones import Channels, Microphones, check_channels
 
 LABELS_FILE = "labels.csv"
 CAMERA_FILE = "camera.yaml"

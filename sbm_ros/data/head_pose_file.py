@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.rotations import Quaternion, from_yaw_pitch
 from sbm_ros.data.tables import (
     DELIMITERS,
     HEADER_LINES,
@@ -16,9 +18,7 @@ from sbm_ros.data.tables import (
     read_numbers,
     split_rows,
 )
-from sbm_ros.errors import SbmError
-from sbm_ros.pose.rotations import Quaternion, from_yaw_pitch
-from sbm_ros.pose.transforms import MAX_AHEAD_SECONDS
+from sbm_ros.tracking.transforms import MAX_AHEAD_SECONDS
 
 COLUMNS = ("t", "yaw_deg", "pitch_deg")
 _HEADER = ",".join(COLUMNS)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError, warn
 from sbm_ros.data.tables import (
     DELIMITERS,
     HEADER_LINES,
@@ -16,7 +17,6 @@ from sbm_ros.data.tables import (
     read_numbers,
     split_rows,
 )
-from sbm_ros.errors import SbmError, warn
 
 PIXEL_COLUMNS = ("u", "v")
 ANGLE_COLUMNS = ("azimuth_deg", "elevation_deg")

@@ -8,25 +8,24 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE, AudioBlock
 from sbm_ros.audio.input import faults
-from sbm_ros.audio.input.array_health import array_faults
-from sbm_ros.audio.input.channel_health import (
+from sbm_ros.audio.input.conditioning import Conditioner
+from sbm_ros.audio.input.faults import Fault
+from sbm_ros.audio.input.health import (
     CLIPPED_FRACTION,
     LARGEST_SAMPLE,
     ChannelSurvey,
+    array_faults,
     count_clipped,
     ear_fault,
 )
-from sbm_ros.audio.input.conditioning import Conditioner
-from sbm_ros.audio.input.faults import Fault
 from sbm_ros.audio.resampling import Resampler
-from sbm_ros.data.audio_file import AudioFile, open_audio, warn_if_cut_off
-from sbm_ros.data.lossy import low_passed, phase_band
-from sbm_ros.errors import SbmError, warn
-from sbm_ros.files import atomic_path
-from sbm_ros.microphones import Channels, Microphones, check_channels
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError, warn
+from sbm_ros.core.files import atomic_path
+from sbm_ros.core.microphones import Channels, Microphones, check_channels
+from sbm_ros.data.audio_file import AudioFile, low_passed, open_audio, phase_band, warn_if_cut_off
 
 # One analysis window at the default settings.
 MIN_SAMPLES = 1024
@@ -281,3 +280,21 @@ def _judged(opened: MicrophoneFile, survey: ChannelSurvey) -> dict[int, Fault]:
         causes = ". ".join(one.cause for one in (*failed.values(), fault))
         raise SbmError(f"{opened.file.path}: {causes}", fault.remedy)
     return failed
+
+
+def stream_playback(path: Path) -> Iterator[Array]:
+    """The mean of the file's channels at 16 kHz, in pieces (1, n). A bad header raises at once."""
+    file = open_audio(path)
+    if not file.frames:
+        raise SbmError(f"{path} is empty: it holds no samples", "Copy it again, or leave it out")
+    warn_if_cut_off(path)
+    return _pieces(file)
+
+
+def _pieces(file: AudioFile) -> Iterator[Array]:
+    resampler = Resampler(file.rate, channels=1)
+    for piece in file.pieces(file.rate // 10):
+        if not np.abs(piece).max() <= LARGEST_SAMPLE:
+            raise SbmError(f"{file.path} holds NaN or infinite samples", "Export it again")
+        yield resampler.push(piece.mean(axis=0, keepdims=True))
+    yield resampler.flush()

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.audio_file import require_file
-from sbm_ros.errors import SbmError
 
 # Room for half a million labels.
 MAX_TABLE_BYTES = 32 << 20

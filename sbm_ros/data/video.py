@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError, warn
+from sbm_ros.core.files import atomic_path
+from sbm_ros.core.packages import import_av
 from sbm_ros.data.audio_file import AudioFile, require_file
-from sbm_ros.data.pyav import import_av
-from sbm_ros.errors import SbmError, warn
-from sbm_ros.files import atomic_path
 from sbm_ros.vision.images import check_size
 
 # For a stream that states neither times nor a rate.

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 from sbm_ros.localization.sources import MAX_SOURCES
 
 # The localizer hears one talker as two about this often, against two real talkers.

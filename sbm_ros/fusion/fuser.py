@@ -5,17 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.errors import SbmError
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera, same_shape
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.rotations import PoseLookup, no_pose
 from sbm_ros.fusion.assignment import assign
-from sbm_ros.fusion.face_history import FaceHistory
-from sbm_ros.fusion.face_prediction import RECENT_SECONDS, PredictedFace, predict
-from sbm_ros.fusion.pair_odds import moving, pair_odds
+from sbm_ros.fusion.face_prediction import RECENT_SECONDS, FaceHistory, PredictedFace, predict
+from sbm_ros.fusion.pair_odds import PlacedVoice, Size, moving, pair_odds, place
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
-from sbm_ros.fusion.voice_pixels import PlacedVoice, Size, place
 from sbm_ros.localization.sources import SourceFrame
-from sbm_ros.pose.rotations import PoseLookup, no_pose
-from sbm_ros.vision.camera import Camera, same_shape
 from sbm_ros.vision.faces import FaceFrame
 
 # A face is speaking from this probability on.

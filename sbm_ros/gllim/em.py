@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sbm_ros.arrays import Array
-from sbm_ros.gllim.affine_mixture import Gllim
+from sbm_ros.core.arrays import Array
+from sbm_ros.gllim.model import Gllim
 
 # As a share of the mean variance of y. Some features never vary, such as the Nyquist bin's phase.
 VARIANCE_FLOOR = 1e-6

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.gllim.affine_mixture import Gllim
+from sbm_ros.core.arrays import Array
+from sbm_ros.gllim.model import Gllim
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import yaml
 
-from sbm_ros.errors import SbmError
-from sbm_ros.head_geometry import MAX_MICROPHONES, HeadGeometry
-from sbm_ros.localization.methods.default import DefaultMapping
-from sbm_ros.localization.methods.default.array.array_map import physical_map
-from sbm_ros.localization.methods.default.array.array_search import ArrayPosterior
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.head_geometry import MAX_MICROPHONES, HeadGeometry
+from sbm_ros.core.microphones import Channels, check_channels
+from sbm_ros.localization.array import ArrayPosterior
+from sbm_ros.localization.array_map import physical_map
+from sbm_ros.localization.default import DefaultMapping
 from sbm_ros.localization.model import Model
-from sbm_ros.microphones import Channels, check_channels
-from sbm_ros.vision.camera import Camera
 
 KEYS = ("microphones", "radius", "camera", "channels")
 CAMERA_KEYS = ("fov_deg", "width", "height")

@@ -7,15 +7,15 @@ from numbers import Real
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.audio.checking import check_audio
-from sbm_ros.audio.features import binaural_features, ear_power, stft
-from sbm_ros.audio.own_voice.whole_recording import without_own_voice
-from sbm_ros.errors import SbmError
-from sbm_ros.localization.methods.interface import Estimate
+from sbm_ros.audio.block import check_audio
+from sbm_ros.audio.echo.blind import without_own_voice
+from sbm_ros.audio.frame import binaural_features, ear_power, stft
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.directions import wrap
+from sbm_ros.core.errors import SbmError
+from sbm_ros.localization.interface import Estimate
+from sbm_ros.localization.kinds import kinds
 from sbm_ros.localization.model import Model
-from sbm_ros.localization.positions import wrap
-from sbm_ros.localization.recording_kinds import kinds
 from sbm_ros.localization.sources import Kind, Source
 from sbm_ros.localization.wiring import Wiring
 

@@ -3,25 +3,65 @@
 from __future__ import annotations
 
 import importlib
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from sbm_ros.arrays import Array
-from sbm_ros.audio.features import FeatureSettings
-from sbm_ros.audio.noise_floor import measure_noise_floor
-from sbm_ros.audio.own_voice.signature import OwnVoice
+from sbm_ros.audio.echo.signature import OwnVoice
+from sbm_ros.audio.frame import FeatureSettings
+from sbm_ros.audio.noise import measure_noise_floor
 from sbm_ros.audio.trim import Trim
-from sbm_ros.errors import SbmError
-from sbm_ros.localization.methods.interface import Mapping
-from sbm_ros.localization.training_report import Report
-from sbm_ros.microphones import Channels, Microphones
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import Channels, Microphones
+from sbm_ros.localization.interface import Mapping
 
 if TYPE_CHECKING:
-    from sbm_ros.vision.camera import Camera
+    from sbm_ros.core.camera import Camera
 
-# Each names a module of `methods`, which has `fit` and a `Mapping` class of this name.
+# Each names a module of this package, which has a `Mapping` class of this name.
 METHODS = {"default": "DefaultMapping", "paper": "PaperMapping", "phat": "PhatMapping"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something about the training data that the user can put right."""
+
+    kind: str
+    """A fixed word for scripts; docs/commands.md lists them."""
+    cause: str
+    remedy: str
+    files: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Report:
+    """The cross-validated error, and the findings."""
+
+    recordings: int = 0
+    """How many were given."""
+    used: int = 0
+    """How many of them the model was fitted to."""
+    azimuth_error_deg: float | None = None
+    """Mean absolute error on held-out recordings, over those used."""
+    elevation_error_deg: float | None = None
+    """The same; None where the model gives no elevation."""
+    findings: tuple[Finding, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        """As plain data."""
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Report:
+        """The inverse of `to_json`. Raises KeyError, TypeError or ValueError on anything else."""
+        errors = (data["azimuth_error_deg"], data["elevation_error_deg"])
+        azimuth, elevation = (None if error is None else float(error) for error in errors)
+        findings = tuple(
+            Finding(str(f["kind"]), str(f["cause"]), str(f["remedy"]), tuple(map(str, f["files"])))
+            for f in data["findings"]
+        )
+        return cls(int(data["recordings"]), int(data["used"]), azimuth, elevation, findings)
 
 
 @dataclass(frozen=True)
@@ -69,4 +109,4 @@ def method_module(method: str) -> ModuleType:
     """The module that implements `method`. Only that one is imported."""
     if not isinstance(method, str) or method not in METHODS:
         raise SbmError(f"There is no method {method!r}", f"Choose one of {', '.join(METHODS)}")
-    return importlib.import_module(f"sbm_ros.localization.methods.{method}")
+    return importlib.import_module(f"sbm_ros.localization.{method}")

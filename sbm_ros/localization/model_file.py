@@ -13,14 +13,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.audio.features import FeatureSettings, binaural_features, stft
-from sbm_ros.audio.own_voice.signature import BANDS, OwnVoice
+from sbm_ros.audio.echo.signature import BANDS, OwnVoice
+from sbm_ros.audio.frame import FeatureSettings, binaural_features, stft
 from sbm_ros.audio.trim import MAX_TRIM, Trim
-from sbm_ros.errors import SbmError
-from sbm_ros.files import atomic_path, package_file
-from sbm_ros.localization.methods.interface import Mapping
-from sbm_ros.localization.model import METHODS, Model, method_module
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.files import atomic_path, package_file
+from sbm_ros.core.microphones import EARS, Microphones, check_channels
+from sbm_ros.localization.interface import Mapping
+from sbm_ros.localization.model import METHODS, Model, Report, method_module
 from sbm_ros.localization.npz_reader import (
     DAMAGED,
     NOT_A_MODEL,
@@ -28,11 +29,9 @@ from sbm_ros.localization.npz_reader import (
     open_archive,
     read_array,
 )
-from sbm_ros.localization.training_report import Report
-from sbm_ros.microphones import EARS, Microphones, check_channels
 
 if TYPE_CHECKING:
-    from sbm_ros.vision.camera import Camera
+    from sbm_ros.core.camera import Camera
 
 # The latest format. A model is written in the earliest that holds it, which older releases read.
 FORMAT = 2
@@ -284,7 +283,7 @@ def _camera_to_json(camera: Camera) -> dict[str, Any]:
 
 
 def _camera_from_json(data: dict[str, Any]) -> Camera:
-    from sbm_ros.vision.camera import Camera
+    from sbm_ros.core.camera import Camera
 
     try:
         matrix, distortion = np.array(data["matrix"], float), np.array(data["distortion"], float)

@@ -9,8 +9,8 @@ from typing import IO
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.errors import SbmError
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 
 # A model of the paper's size takes 7 MB.
 MAX_BYTES = 512 * 2**20

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbm_ros.audio.features import Features
-from sbm_ros.errors import SbmError
-from sbm_ros.localization.methods.interface import Estimate, Mapping
+from sbm_ros.audio.frame import Features
+from sbm_ros.core.errors import SbmError
+from sbm_ros.localization.interface import Estimate, Mapping
 
 # From 80 to 300 Hz, sound from anywhere is in phase at all of a head's microphones.
 IN_PHASE_BINS = slice(5, 20)

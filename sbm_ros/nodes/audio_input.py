@@ -3,10 +3,9 @@
 from typing import Any
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.microphones import MAX_CHANNELS, Microphones
+from sbm_ros.core.microphones import MAX_CHANNELS, Microphones
 from sbm_ros.ros.audio_messages import CHANNELS, audio_topic, playback_of
-from sbm_ros.ros.audio_parameters import declare_microphones
-from sbm_ros.ros.audio_topics import AudioTopics
+from sbm_ros.ros.audio_topics import AudioTopics, declare_microphones
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare, declare_head_frame, declare_path
 from sbm_ros.ros.process import run_nodes

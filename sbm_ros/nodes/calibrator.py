@@ -9,27 +9,25 @@ from typing import Any
 from sensor_msgs.msg import CameraInfo, Image
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.calibration.collector import Calibrator
-from sbm_ros.calibration.dataset_store import SampleStore
-from sbm_ros.calibration.guidance import (
-    OWN_VOICE_INSTRUCTIONS,
-    open_calibrator,
-    prepare,
-    train_command,
-)
-from sbm_ros.calibration.hints import Hint
-from sbm_ros.calibration.own_voice_recorder import ENOUGH_S, OwnVoiceRecorder
-from sbm_ros.errors import SbmError
-from sbm_ros.microphones import EARS
-from sbm_ros.ros.audio_parameters import declare_microphones
-from sbm_ros.ros.audio_topics import AudioTopics
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import EARS
+from sbm_ros.ros.audio_topics import AudioTopics, declare_microphones
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.conversions import header, image_to_msg
 from sbm_ros.ros.image_topics import ImageTopics, Picture
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare, declare_path
 from sbm_ros.ros.process import run_nodes
-from sbm_ros.vision.camera import Camera
+from sbm_ros.training.calibration.collector import Calibrator
+from sbm_ros.training.calibration.dataset_store import ENOUGH_S, OwnVoiceRecorder, SampleStore
+from sbm_ros.training.calibration.guidance import (
+    OWN_VOICE_INSTRUCTIONS,
+    open_calibrator,
+    prepare,
+    train_command,
+)
+from sbm_ros.training.calibration.labellers import Hint
 from sbm_ros.vision.marker import DEFAULT_SIZE, MAX_OFFSET, SIZES, Marker
 
 DRAW_PERIOD = 0.09  # ten pictures a second are enough to aim by

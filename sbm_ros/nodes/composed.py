@@ -10,8 +10,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from sbm_ros.errors import SbmError
-from sbm_ros.nodes import graph
+from sbm_ros.core.errors import SbmError
+from sbm_ros.ros import graph
 from sbm_ros.ros.process import Makers, run_nodes
 
 

@@ -7,15 +7,15 @@ import scipy.fft  # noqa: F401 (loaded now, or the first chunk would wait for it
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.audio_messages import CHANNELS, audio_topic, features_codec
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.companion import Companion
+from sbm_ros.ros.inputs import from_node
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.own_voice_topics import OwnVoiceTopics
 from sbm_ros.ros.parameters import declare_model, declare_path
 from sbm_ros.ros.process import run_nodes
-from sbm_ros.ros.silence import from_node
 
 
 class FeatureExtractorNode(SbmNode):

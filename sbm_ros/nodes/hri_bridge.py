@@ -6,27 +6,24 @@ from typing import Any
 from sensor_msgs.msg import Image
 from std_msgs.msg import Bool
 
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.bags import message_types
-from sbm_ros.errors import SbmError
 from sbm_ros.fusion.speakers import SpeakerFrame
-from sbm_ros.hri.face_views import MAX_WAITING, PicturePairing, cropped, place, region
-from sbm_ros.hri.people import People
-from sbm_ros.hri.voice_feed import VoiceFeed
 from sbm_ros.ros.audio_messages import VOICES
 from sbm_ros.ros.camera_info import CameraInfoTopic
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.conversions import FACES, SPEAKERS, header, image_to_msg
 from sbm_ros.ros.driver_messages import installed
-from sbm_ros.ros.hri_messages import audio_data, facing_the_head, hri_types
-from sbm_ros.ros.hri_topics import IdTopics, MatchTopic
+from sbm_ros.ros.hri.face_views import MAX_WAITING, PicturePairing, cropped, place, region
+from sbm_ros.ros.hri.people import People, VoiceFeed
+from sbm_ros.ros.hri.topics import IdTopics, MatchTopic, audio_data, facing_the_head, hri_types
 from sbm_ros.ros.image_topics import ImageTopics, Picture
-from sbm_ros.ros.inputs import SILENT_SECONDS
+from sbm_ros.ros.inputs import SILENT_SECONDS, from_node
 from sbm_ros.ros.node import DEPTH, SbmNode
 from sbm_ros.ros.parameters import declare, declare_head_frame, declare_model_camera
 from sbm_ros.ros.process import run_nodes
-from sbm_ros.ros.silence import from_node
 from sbm_ros.separation.blocks import VoiceBlock
-from sbm_ros.vision.camera import Camera
 from sbm_ros.vision.faces import FaceFrame
 
 Place = tuple[float, float, float]

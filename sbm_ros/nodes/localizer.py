@@ -4,19 +4,19 @@ from dataclasses import replace
 from typing import Any
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.features import FeatureBlock
-from sbm_ros.errors import SbmError
+from sbm_ros.audio.frame import FeatureBlock
+from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.sources import MAX_SOURCES
-from sbm_ros.localization.streaming.stream_localizer import StreamingLocalizer
 from sbm_ros.ros.audio_messages import CHANNELS, end_index, features_codec
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.companion import Companion, only_sounds
 from sbm_ros.ros.conversions import SOURCES
+from sbm_ros.ros.inputs import from_node
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare, declare_model
 from sbm_ros.ros.process import run_nodes
-from sbm_ros.ros.silence import from_node
 from sbm_ros.ros.tf_topics import TfTopics
+from sbm_ros.tracking.stream_localizer import StreamingLocalizer
 
 
 class LocalizerNode(SbmNode):

@@ -3,17 +3,17 @@
 from typing import Any
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 from sbm_ros.fusion.speakers import SpeakerFrame
 from sbm_ros.localization.sources import SourceFrame
 from sbm_ros.ros.audio_messages import CHANNELS, VOICES, end_index
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.companion import Companion
 from sbm_ros.ros.conversions import SOURCES, SPEAKERS
+from sbm_ros.ros.inputs import from_node
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare_model
 from sbm_ros.ros.process import run_nodes
-from sbm_ros.ros.silence import from_node
 from sbm_ros.ros.talker_audio_topics import TalkerAudioTopics
 from sbm_ros.separation.stream_separator import StreamSeparator
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sbm_ros.audio.input.capture_device import Capture, rescan
-from sbm_ros.microphones import MAX_CHANNELS
+from sbm_ros.core.microphones import MAX_CHANNELS
 from sbm_ros.ros import qos
 from sbm_ros.ros.checks import Level
 from sbm_ros.ros.device_node import DeviceNode

@@ -16,10 +16,10 @@ from sbm_ros.ros import conversions
 from sbm_ros.ros.checks import Level
 from sbm_ros.ros.companion import SourceTopics
 from sbm_ros.ros.image_topics import ImageTopics, Picture
+from sbm_ros.ros.inputs import from_node
 from sbm_ros.ros.markers import MarkerLayer, face_markers, voice_markers
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.process import run_nodes
-from sbm_ros.ros.silence import from_node
 
 # Results that are not renewed within this time are no longer drawn.
 STALE_SECONDS = 0.5

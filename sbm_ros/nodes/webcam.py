@@ -4,7 +4,8 @@ from typing import Any
 
 from sensor_msgs.msg import CameraInfo, Image
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import MAX_SIDE, Camera
 from sbm_ros.ros import qos
 from sbm_ros.ros.checks import Level
 from sbm_ros.ros.conversions import header, image_to_msg
@@ -12,7 +13,6 @@ from sbm_ros.ros.device_node import DeviceNode
 from sbm_ros.ros.inputs import SILENT_SECONDS
 from sbm_ros.ros.parameters import declare
 from sbm_ros.ros.process import run_nodes
-from sbm_ros.vision.camera import MAX_SIDE, Camera
 from sbm_ros.vision.video_device import USUAL_SIZE, VideoDevice
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 
 Colour = tuple[int, int, int]
 """Blue, green, red."""

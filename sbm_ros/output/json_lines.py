@@ -1,28 +1,40 @@
-"""The JSON line that `sbm track` and `sbm run` print at each step."""
+"""The JSON that `sbm localize`, `track` and `run` print."""
 
 import math
 from typing import Any
 
-from sbm_ros.audio.block import RATE
+import numpy as np
+
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
-from sbm_ros.localization.sources import SourceFrame
-from sbm_ros.output.source_json import source_json
+from sbm_ros.localization.sources import Source, SourceFrame
 from sbm_ros.vision.faces import Face
 
 
-class ElapsedTime:
-    """Seconds from the input's first sample. They keep rising when its stamps start again."""
+def rounded(value: float | None, digits: int) -> float | None:
+    """A plain float with no negative zero, or None for what is not a finite number."""
+    return None if value is None or not math.isfinite(value) else round(float(value), digits) + 0.0
 
-    def __init__(self) -> None:
-        self._origin: float | None = None
-        self._last = 0.0
 
-    def seconds(self, frame: SourceFrame | SpeakerFrame) -> float:
-        """The `t` of `frame`, which comes after all those given before."""
-        if self._origin is None or frame.time - self._origin < self._last:
-            self._origin = frame.time - frame.index / RATE - self._last
-        self._last = frame.time - self._origin
-        return self._last
+def source_json(source: Source) -> dict[str, Any]:
+    """What the model cannot give is None."""
+    covariance = source.pixel_covariance
+    elevation = None if source.elevation is None else math.degrees(source.elevation)
+    line: dict[str, Any] = {} if source.id is None else {"id": int(source.id)}
+    return line | {
+        "u": rounded(source.u, 2),
+        "v": rounded(source.v, 2),
+        "azimuth_deg": rounded(math.degrees(source.azimuth), 3),
+        "elevation_deg": rounded(elevation, 3),
+        "pixel_covariance": (
+            None
+            if covariance is None or not np.isfinite(covariance).all()
+            else [[rounded(entry, 3) for entry in row] for row in (covariance + covariance.T) / 2]
+        ),
+        "confidence": rounded(source.confidence, 3),
+        "in_image": bool(source.in_image),
+        "outside": source.outside,
+        "kind": source.kind,
+    }
 
 
 def step_json(t: float, sources: SourceFrame, speakers: SpeakerFrame) -> dict[str, Any]:

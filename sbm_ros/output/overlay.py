@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
 from sbm_ros.localization.sources import Source, SourceFrame
 from sbm_ros.output.canvas import Canvas, Colour, circle, rounded_box

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.features import FeatureBlock, Features, FeatureSettings
-from sbm_ros.audio.input.drivers import stamp_seconds
-from sbm_ros.errors import SbmError
+from sbm_ros.audio.frame import FeatureBlock, Features, FeatureSettings
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.msg import BinauralAudio, BinauralFeatures, MultichannelAudio, VoiceAudio
 from sbm_ros.ros.conversions import header, require
-from sbm_ros.ros.stage_topics import Codec
+from sbm_ros.ros.outputs import Codec
 from sbm_ros.separation.blocks import VoiceBlock
 
 

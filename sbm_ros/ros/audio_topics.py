@@ -1,23 +1,33 @@
-"""A driver's audio topics as checked blocks."""
+"""A driver's audio topics as checked blocks, with the parameters that describe them."""
 
 import dataclasses
 import secrets
 import time
+from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from sbm_ros.audio.block import RATE, AudioBlock
-from sbm_ros.audio.input.step_pace import StepPace
-from sbm_ros.microphones import Microphones
-from sbm_ros.ros.audio_parameters import declare_ingest, declare_mono_topics
+from sbm_ros.audio.extractor import STEP
+from sbm_ros.audio.input.formats import MAX_RATE, AudioFormat, check_layout, sample_type
+from sbm_ros.audio.input.ingest import AudioIngest
+from sbm_ros.audio.input.mono_topics import split_topics
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import EARS, MAX_CHANNELS, Microphones
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.driver_messages import audio_types
-from sbm_ros.ros.inputs import SILENT_SECONDS, Input
+from sbm_ros.ros.inputs import SILENT_SECONDS, Input, Silence
 from sbm_ros.ros.node import DEPTH, TICK_SECONDS, SbmNode
 from sbm_ros.ros.parameters import declare
+from sbm_ros.ros.params_file import microphones_in
 from sbm_ros.ros.qos import RELIABILITIES
-from sbm_ros.ros.silence import Silence
+
+# The earliest arrival among this many steps, a second's worth, sets the pace.
+STEPS = 32
+# Most chunks come within this of the earliest, and a result waits no longer for it.
+SLACK_S = 0.002
 
 # Some drivers send chunks of 1 ms, and they are small.
 AUDIO_DEPTH = 4 * DEPTH
@@ -30,6 +40,84 @@ _SILENCE = Silence(
     Level.ERROR,
     "Check that the audio driver runs, and that audio:= (launch) or a remapping names its topics",
 )
+
+
+class StepPace:
+    """Follows one driver's arrivals."""
+
+    def __init__(self) -> None:
+        self._origins: deque[float] = deque(maxlen=STEPS)
+
+    def next_step(self, block: AudioBlock, chunk_s: float, arrived: float) -> float:
+        """That time, given that `block` ends with a chunk of `chunk_s` that has just `arrived`."""
+        end = block.index + block.samples.shape[1]
+        self._origins.append(arrived - end / RATE)
+        chunks = -(-(STEP - end % STEP) // max(round(chunk_s * RATE), 1))
+        if chunks == 1:
+            return arrived
+        return float(min(self._origins) + end / RATE + chunks * chunk_s + SLACK_S)
+
+
+def declare_mono_topics(node: SbmNode) -> tuple[str, ...]:
+    """Each microphone's own topic. Empty where one topic carries them all."""
+    text = declare(node, "audio_topics", "", "One mono topic for each microphone, as A,B,...")
+    if text and not split_topics(text):
+        raise SbmError(
+            f"audio_topics names only {text}",
+            "Give one for each microphone, with commas between. For one topic, remap `audio`",
+        )
+    return split_topics(text)
+
+
+def declare_microphones(node: SbmNode, usual: Microphones | None = None) -> Microphones:
+    """Those that the parameters name, or else the `usual` ones, which are a model's."""
+    ears = declare(
+        node,
+        "channels",
+        list(EARS),
+        "The channels of the left and the right ear, counted from 0",
+        (0, MAX_CHANNELS - 1),
+    )
+    listed = declare(
+        node,
+        "microphones",
+        "",
+        "The channels of 2 to 8 microphones, as 0,1,2,3 or all; empty takes the model's",
+        numbers=True,
+    )
+    chosen = microphones_in({"microphones": listed, "channels": ears})
+    if chosen is None:
+        return usual or Microphones(None if declare_mono_topics(node) else EARS)
+    return replace(chosen, count=usual.count if usual else None).checked()
+
+
+def declare_ingest(node: SbmNode, microphones: Microphones, playback: int | None) -> AudioIngest:
+    """`playback` is the channel that carries what the robot plays, if one does."""
+    mono = declare_mono_topics(node)
+    rate = declare(
+        node, "sample_rate", 0, "In Hz, for a driver that sends no audio_info", (0, MAX_RATE)
+    )
+    count = declare(
+        node, "channel_count", 0, "With sample_rate: channels in all; 0 means 2", (0, MAX_CHANNELS)
+    )
+    name = declare(
+        node, "sample_format", "", "With sample_rate: GStreamer's name; empty means S16LE"
+    )
+    if not rate and (count or name):
+        raise SbmError(
+            "channel_count or sample_format is given without sample_rate",
+            "Give sample_rate too, or none of them if the driver sends audio_info",
+        )
+    audio_format = None
+    if rate:
+        audio_format = AudioFormat(rate, count or (1 if mono else 2), name or "S16LE")
+        check_layout(rate, audio_format.channels)
+        sample_type(audio_format.sample_format)
+    if known := len(mono) or (audio_format and audio_format.channels):
+        microphones.among(known, playback)
+    elif microphones.channels is not None:
+        microphones.among(MAX_CHANNELS, playback)
+    return AudioIngest(microphones, audio_format, playback, STEP, mono)
 
 
 class AudioTopics:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from sensor_msgs.msg import CameraInfo
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare_framing
-from sbm_ros.vision.camera import Camera
 
 
 class CameraInfoTopic:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 # The hardware_id of every status, by which `sbm doctor` tells them from other packages'.
 HARDWARE_ID = "sbm_ros"

@@ -7,9 +7,9 @@ from typing import Any
 
 from sbm_ros.localization.sources import SourceFrame
 from sbm_ros.ros import conversions
+from sbm_ros.ros.inputs import from_node
 from sbm_ros.ros.node import DEPTH, SbmNode
-from sbm_ros.ros.silence import from_node
-from sbm_ros.ros.stage_topics import Codec
+from sbm_ros.ros.outputs import Codec
 
 # Both are sent within a millisecond. One that is so many ticks late is not being sent:
 # the first number until any has come, and then the second, which outlasts DDS's sending it again.

@@ -14,13 +14,13 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from sbm_ros import msg
-from sbm_ros.arrays import Array
-from sbm_ros.audio.input.drivers import stamp_seconds
-from sbm_ros.directions import point_at
-from sbm_ros.errors import SbmError
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.directions import point_at
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
 from sbm_ros.localization.sources import Side, Source, SourceFrame
-from sbm_ros.ros.stage_topics import Codec
+from sbm_ros.ros.outputs import Codec
 from sbm_ros.vision.faces import Face, FaceFrame
 
 # In the order of SoundSource's constants.

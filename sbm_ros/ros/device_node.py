@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from contextlib import closing, suppress
 from typing import Any, Protocol
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.node import SbmNode
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.input.formats import AudioFormat
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.bags import message_types
-from sbm_ros.errors import SbmError
 from sbm_ros.ros.conversions import header
 
 # PortAudio's constant, which mgonzs13's AudioInfo uses, the samples' field and their type code.

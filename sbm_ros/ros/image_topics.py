@@ -9,17 +9,16 @@ from typing import Any
 
 from sensor_msgs.msg import CompressedImage, Image
 
-from sbm_ros.arrays import Array
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.data.bags.message_types import FFMPEG_PACKET
-from sbm_ros.errors import SbmError
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.driver_messages import installed
-from sbm_ros.ros.inputs import Input
+from sbm_ros.ros.inputs import Input, Silence
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare, declare_framing
 from sbm_ros.ros.qos import RELIABILITIES
-from sbm_ros.ros.silence import Silence
 from sbm_ros.vision.camera_topics import TRANSPORTS, base_topic, is_unreadable_video
 from sbm_ros.vision.images import PictureDecoder
 

@@ -8,7 +8,7 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from sbm_ros.directions import point_at
+from sbm_ros.core.directions import point_at
 from sbm_ros.fusion.speakers import SpeakerFrame
 from sbm_ros.localization.sources import SourceFrame
 

@@ -3,20 +3,17 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level, duplicate_fault
 from sbm_ros.ros.diagnostics import Reporter
-from sbm_ros.ros.inputs import SILENT_SECONDS, Input, explain
-from sbm_ros.ros.outputs import Output
-from sbm_ros.ros.parameters import LiveParameter, apply_changes, check_unknown, declare
-from sbm_ros.ros.silence import Silence, check_inputs
-from sbm_ros.ros.stage_topics import Codec, Composition, StageOutput, Value
+from sbm_ros.ros.inputs import SILENT_SECONDS, Input, Silence, check_inputs, explain
+from sbm_ros.ros.outputs import Codec, Composition, Output, StageOutput, Value
+from sbm_ros.ros.parameters import ParameterNode, check_unknown, declare
 
 # A new publisher or a timeout is noticed within this time.
 TICK_SECONDS = 0.2
@@ -26,20 +23,18 @@ REPORT_SECONDS = 1.0
 DEPTH = 500
 
 
-class SbmNode(Node):
+class SbmNode(ParameterNode):
     """An ordinary node for any executor. Its callbacks share a group, so they never overlap."""
 
     def __init__(self, name: str, composition: Composition | None = None, **options: Any) -> None:
         """`options` are those of rclpy's Node."""
-        super().__init__(name, **options)
         self.composition = composition or Composition()
+        super().__init__(name, self.composition.models, **options)
         self.inputs: list[Input] = []
         self.on_tick: list[Callable[[], None]] = []
         """Called five times a second, whether or not simulated time runs."""
         self.checks: list[Callable[[], Check | None]] = []
         """Called once a second, for /diagnostics. One that does not apply gives None."""
-        self.live_parameters: dict[str, LiveParameter] = {}
-        self.add_on_set_parameters_callback(partial(apply_changes, self.live_parameters))
         self._report_silence = declare(
             self,
             "report_silence",

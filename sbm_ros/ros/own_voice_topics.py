@@ -9,7 +9,7 @@ from sbm_ros.audio.block import Playback, RobotSpeaking
 from sbm_ros.audio.input.drivers import info_topic
 from sbm_ros.audio.input.formats import MAX_RATE, MIN_RATE, AudioFormat
 from sbm_ros.audio.input.playback import USUAL_FORMAT, PlaybackDecoder
-from sbm_ros.microphones import MAX_CHANNELS
+from sbm_ros.core.microphones import MAX_CHANNELS
 from sbm_ros.ros.audio_topics import AUDIO_DEPTH
 from sbm_ros.ros.driver_messages import audio_types
 from sbm_ros.ros.node import SbmNode

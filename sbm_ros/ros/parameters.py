@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -13,17 +14,17 @@ from rcl_interfaces.msg import (
     SetParametersResult,
 )
 from rclpy.exceptions import ParameterException
+from rclpy.node import Node
 
-from sbm_ros.errors import SbmError
-from sbm_ros.nodes.graph import PARAMETERS
-from sbm_ros.pose.head_pose import HEAD_FRAME, check_frame
+from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level
+from sbm_ros.ros.graph import PARAMETERS
 from sbm_ros.ros.params_file import as_text
+from sbm_ros.tracking.head_pose import HEAD_FRAME, check_frame
 
 if TYPE_CHECKING:
+    from sbm_ros.core.camera import Camera
     from sbm_ros.localization.model import Model
-    from sbm_ros.ros.node import SbmNode
-    from sbm_ros.vision.camera import Camera
     from sbm_ros.vision.framing import Framing
 
 Value = TypeVar("Value", int, float, str, bool, list[int])
@@ -47,8 +48,19 @@ class LiveParameter:
     refusal: SbmError
 
 
+class ParameterNode(Node):
+    """A node that applies the changes to its live parameters."""
+
+    def __init__(self, name: str, models: dict[Path, "Model"], **options: Any) -> None:
+        """`models` are those that this process has loaded, by their paths."""
+        super().__init__(name, **options)
+        self.models = models
+        self.live_parameters: dict[str, LiveParameter] = {}
+        self.add_on_set_parameters_callback(partial(apply_changes, self.live_parameters))
+
+
 def declare(
-    node: "SbmNode",
+    node: ParameterNode,
     name: str,
     default: Value,
     description: str,
@@ -110,20 +122,20 @@ def declare(
     return value
 
 
-def declare_path(node: "SbmNode", name: str, description: str) -> Path | None:
+def declare_path(node: ParameterNode, name: str, description: str) -> Path | None:
     """A file's path. None if it is left empty."""
     text = declare(node, name, "", description)
     return Path(text).expanduser() if text else None
 
 
-def declare_head_frame(node: "SbmNode") -> str:
+def declare_head_frame(node: ParameterNode) -> str:
     """The name of the head's frame."""
     name = declare(node, "frame_id", HEAD_FRAME, "The head's frame: x forward, y left, z up")
     check_frame(name)
     return name
 
 
-def declare_framing(node: "SbmNode") -> "Framing":
+def declare_framing(node: ParameterNode) -> "Framing":
     """What is done to each picture before it is used."""
     from sbm_ros.vision.framing import FLIPS, Framing  # the audio nodes have no use for it
 
@@ -137,7 +149,7 @@ def declare_framing(node: "SbmNode") -> "Framing":
     )
 
 
-def declare_model(node: "SbmNode") -> "Model":
+def declare_model(node: ParameterNode) -> "Model":
     """The model, which must be given."""
     path = declare_path(node, "model", "The file from `sbm train`, or a head file")
     if path is None:
@@ -148,16 +160,16 @@ def declare_model(node: "SbmNode") -> "Model":
     return _load_model(node, path)
 
 
-def declare_model_camera(node: "SbmNode") -> "Camera | None":
+def declare_model_camera(node: ParameterNode) -> "Camera | None":
     """The camera of the model, if one is given."""
     path = declare_path(node, "model", "Its camera is used until a calibrated CameraInfo arrives")
     return None if path is None else _load_model(node, path).camera
 
 
-def _load_model(node: "SbmNode", path: Path) -> "Model":
+def _load_model(node: ParameterNode, path: Path) -> "Model":
     from sbm_ros.localization.model_file import load_model  # audio_input has no use for it
 
-    models = node.composition.models
+    models = node.models
     if path not in models:
         models[path] = load_model(path)
     return models[path]
@@ -174,7 +186,7 @@ def apply_changes(live: Mapping[str, LiveParameter], parameters: list[Any]) -> S
     return SetParametersResult(successful=True)
 
 
-def check_unknown(node: "SbmNode") -> Check | None:
+def check_unknown(node: ParameterNode) -> Check | None:
     """A warning of the parameters that were given to `node`, and that none of our nodes has."""
     given = getattr(node, "_parameter_overrides", ())  # rclpy has no public list of them
     unknown = [

@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
-from sbm_ros.errors import SbmError
-from sbm_ros.microphones import EARS, Microphones, check_channels, parse_microphones
-from sbm_ros.nodes import graph
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import EARS, Microphones, check_channels, parse_microphones
+from sbm_ros.ros import graph
 
 Parameters = dict[str, dict[str, object]]
 """By the node's name, and then by the parameter's."""

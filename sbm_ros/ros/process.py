@@ -14,15 +14,14 @@ from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.logging import get_logger
 from rclpy.signals import SignalHandlerOptions
 
-from sbm_ros.errors import SbmError
-from sbm_ros.nodes.graph import CANNOT_START
+from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level
-from sbm_ros.ros.dds_profiles import node_profile
 from sbm_ros.ros.diagnostics import Reporter
 from sbm_ros.ros.executor import spin
+from sbm_ros.ros.graph import CANNOT_START
+from sbm_ros.ros.middleware import node_profile, remove_half_made_ports
 from sbm_ros.ros.node import SbmNode
-from sbm_ros.ros.shared_memory import remove_half_made_ports
-from sbm_ros.ros.stage_topics import Composition
+from sbm_ros.ros.outputs import Composition
 
 # A node that cannot start waits this long for DDS to find a reader of the diagnostics. It then says
 # why this often and at these intervals, as further readers may still be connecting.

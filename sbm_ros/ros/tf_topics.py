@@ -3,14 +3,14 @@
 import time
 from typing import Any
 
-from sbm_ros.arrays import Array
-from sbm_ros.errors import SbmError
-from sbm_ros.pose.head_pose import HEAD_FRAME, HeadPose, check_frame
-from sbm_ros.pose.transforms import TransformTree, read_transforms
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.inputs import SILENT_SECONDS, Input
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare
+from sbm_ros.tracking.head_pose import HEAD_FRAME, HeadPose, check_frame
+from sbm_ros.tracking.transforms import TransformTree, read_transforms
 
 
 class TfTopics:

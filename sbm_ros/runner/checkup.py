@@ -11,23 +11,20 @@ from rclpy.logging import LoggingSeverity, set_logger_level
 from rclpy.parameter import Parameter
 from rclpy.utilities import get_rmw_implementation_identifier
 
-from sbm_ros.audio.speech_detector import open_speech_detector
+from sbm_ros.audio.voice_detection import open_speech_detector
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.bags import message_types
 from sbm_ros.data.bags.topics import may_be_microphones
-from sbm_ros.errors import SbmError
-from sbm_ros.nodes import graph
 from sbm_ros.nodes.composed import node_class
-from sbm_ros.ros import diagnostics
+from sbm_ros.ros import diagnostics, graph
 from sbm_ros.ros.checks import Check, Level, duplicate_fault
-from sbm_ros.ros.dds_profiles import node_profile
 from sbm_ros.ros.executor import spin
-from sbm_ros.ros.inputs import SILENT_SECONDS
-from sbm_ros.ros.middleware import with_router
+from sbm_ros.ros.inputs import SILENT_SECONDS, published_topics
+from sbm_ros.ros.middleware import node_profile, with_router
 from sbm_ros.ros.node import REPORT_SECONDS, SbmNode, running_nodes
 from sbm_ros.ros.params_file import Parameters
 from sbm_ros.ros.process import ros_session
-from sbm_ros.ros.silence import published_topics
-from sbm_ros.runner.devices import Devices
+from sbm_ros.runner.input_parameters import Devices
 from sbm_ros.vision.camera_topics import base_topic
 
 Sections = dict[str, list[Check]]

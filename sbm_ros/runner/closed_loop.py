@@ -14,14 +14,13 @@ from std_msgs.msg import Float64MultiArray
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.extractor import STEP
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.files import package_file
+from sbm_ros.core.rotations import from_yaw_pitch
 from sbm_ros.data.bags.writing import JPEG_QUALITY, START_S
-from sbm_ros.errors import SbmError
-from sbm_ros.files import package_file
 from sbm_ros.fusion.speakers import SpeakerFrame
 from sbm_ros.localization.sources import SourceFrame
-from sbm_ros.nodes import graph
-from sbm_ros.pose.head_pose import BASE_FRAME, HEAD_FRAME
-from sbm_ros.pose.rotations import from_yaw_pitch
+from sbm_ros.ros import graph
 from sbm_ros.ros.audio_messages import VOICES
 from sbm_ros.ros.audio_topics import AUDIO_DEPTH
 from sbm_ros.ros.conversions import header
@@ -29,13 +28,12 @@ from sbm_ros.ros.driver_messages import audio_types, float_audio_message
 from sbm_ros.ros.node import DEPTH
 from sbm_ros.ros.params_file import pipeline_parameters
 from sbm_ros.ros.tf_topics import tf_message
-from sbm_ros.runner.player import REMAPPINGS, STALL_SECONDS
-from sbm_ros.runner.robot_replay import PLAYBACK_PARAMETERS
+from sbm_ros.runner.player import PLAYBACK_PARAMETERS, REMAPPINGS, STALL_SECONDS
 from sbm_ros.runner.session import Session, open_session
 from sbm_ros.runner.supervisor import Supervisor
 from sbm_ros.separation.blocks import VoiceBlock
-from sbm_ros.simulation.turning_head import CHUNK, TurningHead
-from sbm_ros.simulation.turning_view import TurningView
+from sbm_ros.simulation.turning import CHUNK, TurningHead, TurningView
+from sbm_ros.tracking.head_pose import BASE_FRAME, HEAD_FRAME
 
 NECK_JOINT = "neck_yaw"
 # 25 pictures and 50 poses a second.

@@ -6,21 +6,17 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from sbm_ros.audio.features import FeatureSettings
+from sbm_ros.audio.frame import FeatureSettings
 from sbm_ros.audio.input.drivers import info_topic
 from sbm_ros.audio.input.mono_topics import split_topics
 from sbm_ros.data.bags.storage import create_bag, open_bag
 from sbm_ros.data.bags.topics import BagOptions, InputTopics
-from sbm_ros.nodes import graph
+from sbm_ros.ros import graph
 from sbm_ros.ros.params_file import Parameters
-from sbm_ros.runner.disk_watch import DiskWatch
-from sbm_ros.runner.player import REMAPPINGS, Player
-from sbm_ros.runner.recorder import Recorder
-from sbm_ros.runner.results import OnStep
-from sbm_ros.runner.robot_replay import PLAYBACK_PARAMETERS
-from sbm_ros.runner.session import Session, open_session
-from sbm_ros.runner.signals import hold_signals
-from sbm_ros.runner.supervisor import Supervisor
+from sbm_ros.runner.player import PLAYBACK_PARAMETERS, REMAPPINGS, Player
+from sbm_ros.runner.recorder import DiskWatch, Recorder
+from sbm_ros.runner.session import OnStep, Session, open_session
+from sbm_ros.runner.supervisor import Supervisor, hold_signals
 
 # Results on other topics follow the last step within this time.
 DRAIN_SECONDS = 0.3

@@ -1,43 +1,142 @@
 """A bag into the nodes, never faster than they answer, so that nothing is dropped."""
 
+import heapq
+import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
 from typing import Any
 
 from rclpy.duration import Duration
+from rclpy.node import Node
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from std_msgs.msg import Bool
 
-from sbm_ros.audio.block import RATE, AudioBlock
+from sbm_ros.audio.block import RATE, AudioBlock, Playback
 from sbm_ros.audio.extractor import STEP, FeatureExtractor
-from sbm_ros.audio.features import FeatureSettings
+from sbm_ros.audio.frame import FeatureSettings
 from sbm_ros.audio.input import drivers
+from sbm_ros.core.errors import SbmError, warn
+from sbm_ros.core.microphones import Microphones
 from sbm_ros.data.bags import message_types
-from sbm_ros.data.bags.reading import new_ingest, push_raw
-from sbm_ros.data.bags.storage import BagReader, RawMessage
-from sbm_ros.data.bags.topics import BagOptions, InputTopics
-from sbm_ros.errors import SbmError, warn
-from sbm_ros.microphones import Microphones
-from sbm_ros.nodes import graph
-from sbm_ros.pose.head_pose import HEAD_FRAME
+from sbm_ros.data.bags.reading import REORDER_S, RobotStateReader, new_ingest, push_raw
+from sbm_ros.data.bags.storage import BagReader, RawMessage, Topic
+from sbm_ros.data.bags.topics import BagOptions, InputTopics, RobotTopics
+from sbm_ros.ros import graph, qos
 from sbm_ros.ros.audio_messages import CHANNELS, audio_topic, playback_of
+from sbm_ros.ros.audio_topics import AUDIO_DEPTH
 from sbm_ros.ros.conversions import header, image_to_msg
-from sbm_ros.ros.driver_messages import installed
+from sbm_ros.ros.driver_messages import audio_types, float_audio_message, installed
 from sbm_ros.ros.node import DEPTH
-from sbm_ros.runner import robot_replay
+from sbm_ros.ros.tf_topics import tf_message
 from sbm_ros.runner.input_parameters import audio_parameters
-from sbm_ros.runner.play_order import play_order, stamped
 from sbm_ros.runner.recorder import Recorder
 from sbm_ros.runner.session import Session
-from sbm_ros.vision.images import PictureDecoder
-from sbm_ros.vision.video_packets import codec_of
+from sbm_ros.tracking.head_pose import HEAD_FRAME
+from sbm_ros.vision.images import PictureDecoder, codec_of
 
-# Names of its own, so that a driver or a simulator that is running does not join in.
+_SECOND = 10**9
+_REORDER_NS = round(REORDER_S * _SECOND)
+# The camera stays a picture ahead, so that faces cannot lose a race to fusion against their audio.
+_LEAD_NS = 50_000_000
+# Further ahead for transforms, since a step needs the one that follows it, and tf may be late.
+_EARLY_NS = 500_000_000
+# In the CDR of a message that starts with a Header. Byte 1 tells the byte order.
+_STAMP = slice(4, 12)
+
+_ROBOT_TOPICS = {
+    name: f"replay/{name.strip('/')}"
+    for name in ("/tf", "/tf_static", "playback", "robot_speaking")
+}
+# The played audio is decoded here, where its time of recording is known, and sent on like this.
+PLAYBACK_PARAMETERS = {
+    "playback_rate": RATE,
+    "playback_channel_count": 1,
+    "playback_format": "F32LE",
+}
+
+# Names of its own, so that a robot, a driver or a simulator that is running does not join in.
 REMAPPINGS = graph.driver_topics("replay", "replay/image") | {"/clock": "replay/clock"}
-REMAPPINGS |= robot_replay.REMAPPINGS
+REMAPPINGS |= _ROBOT_TOPICS
+
+
+def play_order(
+    messages: Iterable[RawMessage], camera_types: Collection[str], early: Collection[Topic] = ()
+) -> Iterator[tuple[int, RawMessage]]:
+    """Each message with its time to be played, in nanoseconds, by rising time.
+
+    That is when it was recorded, or for the camera's just before its capture. So a step is
+    fused with the same pictures as in `sbm track`, however late they reached the recorder.
+    The `early` topics come half a second before their time, as they do there too.
+    """
+    waiting: list[tuple[int, bool, int, RawMessage]] = []
+    latest: dict[str, int] = {}  # each topic keeps its own order, whatever its stamps
+    for number, raw in enumerate(messages):
+        due, is_camera = raw.time_ns, raw.topic.type in camera_types
+        if is_camera:
+            stamp = _stamp_ns(raw.data)
+            due = (stamp if 0 <= due - stamp <= _REORDER_NS else due) - _LEAD_NS
+            due = latest[raw.topic.name] = max(due, latest.get(raw.topic.name, due))
+        elif raw.topic in early:
+            due -= _EARLY_NS
+        heapq.heappush(waiting, (due, not is_camera, number, raw))
+        while waiting[0][0] < raw.time_ns - _REORDER_NS - _LEAD_NS:
+            due, _, _, first = heapq.heappop(waiting)
+            yield due, first
+    for due, _, _, raw in sorted(waiting):
+        yield due, raw
+
+
+def stamped(raw: RawMessage) -> bytes:
+    """The message's bytes, with the time of its recording in place of a stamp of zero."""
+    if _stamp_ns(raw.data):
+        return raw.data
+    stamp = struct.pack(_layout(raw.data), *divmod(raw.time_ns, _SECOND))
+    return raw.data[: _STAMP.start] + stamp + raw.data[_STAMP.stop :]
+
+
+def _stamp_ns(data: bytes) -> int:
+    if len(data) < _STAMP.stop:
+        return 0
+    seconds, nanoseconds = struct.unpack(_layout(data), data[_STAMP])
+    return int(seconds * _SECOND + nanoseconds)
+
+
+def _layout(data: bytes) -> str:
+    return "<iI" if data[1] else ">iI"
+
+
+class RobotReplay:
+    """Publishes those of `RobotTopics` that the bag has."""
+
+    def __init__(self, node: Node, bag: BagReader, topics: RobotTopics) -> None:
+        self._topics, self._reader = topics, RobotStateReader(bag, topics)
+        self.publishers: dict[Topic, Any] = {}
+        for topic, kind, name, profile in (
+            (topics.tf, tf_message, "/tf", qos.profile(DEPTH)),
+            (topics.tf_static, tf_message, "/tf_static", qos.profile(DEPTH, latched=True)),
+            (topics.playback, lambda: audio_types()[0], "playback", qos.profile(AUDIO_DEPTH)),
+            (topics.robot_speaking, lambda: Bool, "robot_speaking", qos.profile(DEPTH)),
+        ):
+            if topic is not None:
+                self.publishers[topic] = node.create_publisher(kind(), REMAPPINGS[name], profile)
+
+    def send(self, raw: RawMessage) -> None:
+        """Play one of its messages."""
+        states = self._reader.read(raw)  # refuses one that is damaged
+        if raw.topic == self._topics.playback:
+            for piece in states:
+                assert isinstance(piece, Playback)
+                self.publishers[raw.topic].publish(
+                    float_audio_message(piece.samples[None], piece.time)
+                )
+        elif raw.topic in self.publishers:
+            self.publishers[raw.topic].publish(raw.data)
+
+
 # Steps that may be unanswered: enough to keep every node busy, and no queue near full.
 BACKLOG = 8
 # After `robot_speaking`, the clock waits for the nodes for this long, by when they have read it.
@@ -95,7 +194,7 @@ class Player:
         self._session, create = session, session.node.create_publisher
         self._clock = create(Clock, REMAPPINGS["/clock"], 1)
         session.watchers.append(self._send_time)  # also while the nodes start
-        self._robot = robot_replay.RobotReplay(session.node, self._bag, self._topics.robot)
+        self._robot = RobotReplay(session.node, self._bag, self._topics.robot)
         awaited = list(self._robot.publishers.values())
         if self.audio_parameters is None:
             if self._options.playback_channel is not None:

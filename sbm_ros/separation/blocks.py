@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import AudioBlock
+from sbm_ros.core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
+from sbm_ros.core.arrays import Array
 
 # 128 ms hold a voice's early reflections, so that they count as its own. 64 ms lose 1 dB.
 WINDOW, HOP = 2048, 512

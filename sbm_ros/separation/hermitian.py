@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 
 
 @cache

@@ -4,7 +4,7 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 
 
 class Memory:

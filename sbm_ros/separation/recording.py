@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.own_voice.whole_recording import without_own_voice
+from sbm_ros.audio.echo.blind import without_own_voice
+from sbm_ros.core.arrays import Array
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Source

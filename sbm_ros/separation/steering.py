@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.directions import wrap
 from sbm_ros.localization.model import Model
-from sbm_ros.localization.positions import wrap
 from sbm_ros.localization.sources import Source
 from sbm_ros.separation import hermitian
 from sbm_ros.separation.frames import FREQUENCIES, to_bands

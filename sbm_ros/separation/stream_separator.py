@@ -1,14 +1,14 @@
 """Each voice's audio and the main talker's, a fixed time behind the stream."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE, AudioBlock
-from sbm_ros.errors import SbmError
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 from sbm_ros.fusion.speakers import SpeakerFrame
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Source
@@ -16,10 +16,11 @@ from sbm_ros.separation.blocks import SeparatedBlock, VoiceBlock
 from sbm_ros.separation.frames import HOP, OVERLAP, analyse, synthesise
 from sbm_ros.separation.steering import diffuse_covariance
 from sbm_ros.separation.stream_mixture import BLOCK_FRAMES, EARLIER, StreamMixture
-from sbm_ros.separation.talker_mixer import TalkerMixer
 
-if TYPE_CHECKING:
-    from sbm_ros.pipeline import Step
+# A voice fades in or out over this many samples (20 ms), which makes no click.
+FADE = RATE // 50
+# The floor passes this many samples after its holder's last sound, or later.
+HANDOVER = RATE // 5
 
 # The frames after a block of the output that are heard first. With the window's overlap, a block
 # ends 192 ms behind the input: time enough to find a voice that begins.
@@ -29,6 +30,38 @@ BLOCK, BEHIND = BLOCK_FRAMES * HOP, AHEAD_FRAMES * HOP + OVERLAP
 # sentence, or a stretch under another voice.
 HOLD = round(0.7 * RATE)
 _SHARED = OVERLAP // HOP
+
+
+class TalkerMixer:
+    """The audio lags the steps, so a talker is faded in before their first syllable.
+
+    The last one stays on through a pause, until the separator no longer gives their voice.
+    """
+
+    def __init__(self) -> None:
+        self._mains: deque[tuple[int, int]] = deque()
+        """The index of each recent step, and the voice that held the floor at it."""
+        self._gains: dict[int, float] = {}
+
+    def note(self, frame: SpeakerFrame) -> None:
+        """Take the next step. A face that holds the floor with no voice keeps its last one."""
+        source = None if frame.main is None else frame.speakers[frame.main].source
+        if source is not None and source.id is not None:
+            self._mains.append((frame.index, source.id))
+
+    def mix(self, voices: Mapping[int, Array], index: int, length: int) -> Array:
+        """(length,) float32 from the `voices` by id, which begin at `index`."""
+        while len(self._mains) > 1 and self._mains[0][0] < index + HANDOVER:
+            self._mains.popleft()
+        chosen = {id for _, id in self._mains}
+        rising = np.arange(1, length + 1, dtype=np.float32) / FADE
+        mixed, gains = np.zeros(length, np.float32), {}
+        for id, sound in voices.items():
+            gain = np.clip(self._gains.get(id, 0.0) + (rising if id in chosen else -rising), 0, 1)
+            mixed += gain * sound
+            gains[id] = float(gain[-1])
+        self._gains = gains
+        return mixed
 
 
 class StreamSeparator:
@@ -43,9 +76,12 @@ class StreamSeparator:
         self._resume(0)
 
     def push(
-        self, audio: AudioBlock, speakers: SpeakerFrame, things: Sequence[Source] = ()
+        self, audio: AudioBlock, speakers: SpeakerFrame, sources: Sequence[Source] = ()
     ) -> list[SeparatedBlock]:
-        """The blocks that one step completes: its `audio`, less the robot's, and its sources."""
+        """The blocks that one step completes: its `audio`, less the robot's, and its sources.
+
+        The voices are taken from `speakers`, and only the other sounds from `sources`.
+        """
         if len(audio.samples) != (count := self._model.mapping.microphones):
             raise SbmError(
                 f"The audio has {len(audio.samples)} microphones, the model {count}",
@@ -60,17 +96,13 @@ class StreamSeparator:
         self._origin = audio.time - audio.index / RATE
         self._held = np.concatenate([self._held, audio.samples], axis=1)
         voices = [one.source for one in speakers.speakers if one.source is not None]
-        self._heard |= {one.id: (one, self._end) for one in [*voices, *things]}
+        sounds = [one for one in sources if one.kind != "voice"]
+        self._heard |= {one.id: (one, self._end) for one in [*voices, *sounds]}
         self._mixer.note(speakers)
         blocks = []
         while self._done + BLOCK + BEHIND <= self._end:
             blocks.append(self._next_block())
         return blocks
-
-    def push_step(self, step: "Step") -> list[SeparatedBlock]:
-        """`push` for a step of a `Pipeline`."""
-        things = [one for one in step.sources.sources if one.kind != "voice"]
-        return [] if step.audio is None else self.push(step.audio, step.speakers, things)
 
     def flush(self) -> list[SeparatedBlock]:
         """What is left at the end of the input."""

@@ -6,7 +6,7 @@ microphones and some neighbouring frames is found that comes closest to the mask
 
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 from sbm_ros.separation.frames import bin_at, from_bands
 from sbm_ros.separation.memory import Memory
 

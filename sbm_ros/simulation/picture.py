@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 from sbm_ros.simulation.samples import Portrait
 
 JAW_DROP = 0.09  # of the face's width, on a loud vowel

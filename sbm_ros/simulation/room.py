@@ -6,12 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
-from sbm_ros.directions import unit_vectors
-from sbm_ros.errors import SbmError
-from sbm_ros.head_geometry import SPEED_OF_SOUND
-from sbm_ros.simulation.geometry import spread_over
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.directions import unit_vectors
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.head_geometry import SPEED_OF_SOUND
 from sbm_ros.simulation.head import TAPS, Head
 
 LENGTH = 4096  # samples in a response: the tail beyond 0.25 s is too weak to move a direction
@@ -19,6 +18,15 @@ EXACT_BOUNCES = 2  # echoes up to this order keep their own direction and fracti
 LATE_DIRECTIONS = 32  # later ones share these; together they are heard as diffuse anyway
 CLEARANCE = 0.3  # metres that a source or the head keeps from any wall
 REAR_GAIN = 0.3  # 10 dB down behind a mouth or a small loudspeaker, which faces the head
+
+
+def spread_over(ranges: Array, count: int) -> Array:
+    """(count, 2) points that fill `ranges` (2, 2), a row per axis, evenly and edge to edge."""
+    steps = np.arange(count)
+    golden = (steps * (np.sqrt(5) - 1) / 2 + 0.5) % 1
+    shares = np.stack([steps / max(count - 1, 1), golden], axis=1)
+    low, high = np.asarray(ranges, float).T
+    return low + shares * (high - low)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
-from sbm_ros.errors import SbmError
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 
 FRAME = RATE // 50
 LONGEST_PAUSE = 6  # frames: the reader's long breaths are cut, so that a turn is speech throughout

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
 from sbm_ros.simulation.picture import paste, resized, wall
 from sbm_ros.simulation.samples import portraits, speech
 from sbm_ros.simulation.studio import Studio
-from sbm_ros.vision.camera import Camera
 
 CAMERA = Camera.from_fov(40, 640, 480)
 FACE_WIDTH = 0.16  # of the picture's width

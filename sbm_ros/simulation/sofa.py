@@ -10,11 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.directions import unit_vectors
-from sbm_ros.errors import SbmError
-from sbm_ros.simulation.head import FREQUENCIES, LEAD, TAPS, delayed
-from sbm_ros.simulation.measured_head import MeasuredHead, distinct_directions
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.directions import unit_vectors
+from sbm_ros.core.errors import SbmError
+from sbm_ros.simulation.head import (
+    FREQUENCIES,
+    LEAD,
+    TAPS,
+    MeasuredHead,
+    delayed,
+    distinct_directions,
+)
 
 MAX_SAMPLES = 2**28  # in Data.IR: 2 GB, several times the largest published head
 MIN_DIRECTIONS = 5

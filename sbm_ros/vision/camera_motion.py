@@ -5,9 +5,9 @@ import math
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.pose.rotations import from_yaw_pitch, to_matrix
-from sbm_ros.vision.camera import Camera
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.rotations import from_yaw_pitch, to_matrix
 
 # A smaller turn, in radians, moves no face by a pixel. It is left to add up.
 MIN_TURN = math.radians(0.03)

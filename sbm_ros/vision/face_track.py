@@ -1,6 +1,6 @@
 """One face, followed from picture to picture. Points are complex, u + iv."""
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 from sbm_ros.vision.detectors import Box, Detection
 from sbm_ros.vision.faces import Face
 from sbm_ros.vision.mouth_motion import LAG, MouthMotion

@@ -7,15 +7,14 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.pose.rotations import PoseLookup, no_pose
-from sbm_ros.vision.camera import Camera
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.rotations import PoseLookup, no_pose
 from sbm_ros.vision.camera_motion import CameraMotion
 from sbm_ros.vision.detectors import SURE_SCORE, Detection, open_detector
-from sbm_ros.vision.face_search import FaceSearch, same_face
+from sbm_ros.vision.face_search import FaceSearch, OrientationCheck, same_face
 from sbm_ros.vision.face_track import FaceTrack
 from sbm_ros.vision.faces import Face, FaceFrame
-from sbm_ros.vision.orientation import OrientationCheck
 from sbm_ros.vision.patches import Pose, Pyramid
 
 # An id is kept while its face is missing for this long from a place that the camera sees.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.errors import SbmError
-from sbm_ros.vision.camera import Camera
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
 
 ROTATIONS = (0, 90, 180, 270)
 FLIPS = ("none", "horizontal", "vertical")

@@ -7,10 +7,10 @@ from typing import Any
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.directions import directions_of, unit_vectors
-from sbm_ros.errors import SbmError
-from sbm_ros.vision.camera import Camera
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.directions import directions_of, unit_vectors
+from sbm_ros.core.errors import SbmError
 
 # The coarsest family reads from the farthest. Low ids are often on a lab's walls already.
 FAMILY, MARKER_ID, CELLS = "DICT_4X4_50", 42, 6

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 from sbm_ros.vision.patches import SPAN, Patch
 
 # Patches are compared at least this far apart at any frame rate: about a third of a syllable.

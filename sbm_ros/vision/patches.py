@@ -11,7 +11,7 @@ from statistics import median
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
+from sbm_ros.core.arrays import Array
 
 # Pixels a span: enough to see the lips part, and the flow costs a fraction of a millisecond.
 SPAN = 24

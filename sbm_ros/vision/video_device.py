@@ -5,8 +5,8 @@ from pathlib import Path
 
 import cv2
 
-from sbm_ros.arrays import Array
-from sbm_ros.errors import SbmError
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 
 USUAL_SIZE = (640, 480)
 _DEVICES = Path("/sys/class/video4linux")

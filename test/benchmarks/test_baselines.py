@@ -11,7 +11,7 @@ from benchmarks.baselines.messl import Messl
 from benchmarks.baselines.vessl import Vessl
 from benchmarks.cases import examples
 from benchmarks.separation_scores import si_sdr
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 SAMPLES = 6000
 TRUTH = np.array([[-0.25, 0.12], [0.2, -0.1]])

@@ -8,9 +8,9 @@ import pytest
 from support.ears import write_set
 
 from sbm_ros.cli.main import main
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.dataset import read_channels, write_labels
 from sbm_ros.data.media import write_audio
-from sbm_ros.errors import SbmError
 from sbm_ros.simulation.samples import speech
 
 PLACES = np.array([[0, 0.06, 0], [0, -0.06, 0], [0.05, 0, 0.04], [-0.05, 0, 0.01]])

@@ -8,10 +8,10 @@ from sbm_ros.cli.main import main
 from sbm_ros.data.bags.writing import write_bag
 from sbm_ros.data.dataset import read_dataset
 from sbm_ros.localization.locate import localize
-from sbm_ros.localization.training import train
 from sbm_ros.simulation.samples import speech
 from sbm_ros.simulation.scene import CAMERA
 from sbm_ros.simulation.studio import Studio
+from sbm_ros.training.trainer import train
 from sbm_ros.vision.face_tracking import FaceTracker
 from sbm_ros.vision.marker import Marker
 

@@ -8,8 +8,8 @@ import pytest
 from support.ears import LINE, hear, hiss, write_set
 
 from sbm_ros.cli.main import main
+from sbm_ros.core.camera import Camera
 from sbm_ros.data.media import write_audio
-from sbm_ros.vision.camera import Camera
 
 CAMERA = Camera.from_fov(28, 640, 480)
 PLACES = [(-10, -7), (-3, 5), (2, -2), (9, 7), (10, -5)]

@@ -8,7 +8,7 @@ from sbm_ros.cli.main import main
 from sbm_ros.data.dataset import read_dataset
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model_file import load_model
-from sbm_ros.localization.training import train
+from sbm_ros.training.trainer import train
 
 PAIR = "microphones: [[0, 0.07, 0], [0, -0.07, 0]]\n"
 

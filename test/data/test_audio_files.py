@@ -11,9 +11,9 @@ from scipy.io import wavfile
 from support.streams import cut, encode, feed, joined, noise, tones
 
 from sbm_ros.audio.input.formats import AudioFormat
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.audio_file import open_audio
 from sbm_ros.data.media import read_binaural, read_mono, stream_binaural, write_audio
-from sbm_ros.errors import SbmError
 
 AUDIO = noise(1)
 

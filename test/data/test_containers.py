@@ -7,11 +7,11 @@ import pytest
 from support.movies import write_movie
 from support.streams import bursts, joined
 
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import Microphones
 from sbm_ros.data.audio_file import open_audio
 from sbm_ros.data.media import read_microphones, stream_binaural
 from sbm_ros.data.video import own_pictures
-from sbm_ros.errors import SbmError
-from sbm_ros.microphones import Microphones
 
 pytest.importorskip("av")
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.dataset import read_dataset, write_labels
-from sbm_ros.errors import SbmError
 
 PIXELS = [[12.5, 300.25], [640.0, 7.0]]
 

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.rotations import from_yaw_pitch
 from sbm_ros.data.head_pose_file import read_head_path
-from sbm_ros.errors import SbmError
-from sbm_ros.pose.rotations import from_yaw_pitch
 
 
 def read(tmp_path, text, encoding="utf-8"):

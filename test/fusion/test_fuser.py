@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from support.talking import CAMERA, LEFT, MIDDLE, RIGHT, STEP, face, play, speaking, voice
 
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.rotations import from_yaw_pitch, no_pose, to_head, to_matrix
 from sbm_ros.fusion.fuser import Fuser
 from sbm_ros.localization.sources import SourceFrame
-from sbm_ros.pose.rotations import from_yaw_pitch, no_pose, to_head, to_matrix
-from sbm_ros.vision.camera import Camera
 from sbm_ros.vision.faces import FaceFrame
 
 TRIO = [face(1, LEFT), face(2, MIDDLE), face(3, RIGHT)]

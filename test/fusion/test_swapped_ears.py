@@ -4,7 +4,7 @@ import pytest
 from support.talking import CAMERA, LEFT, MIDDLE, RIGHT, face, play, voice
 
 from sbm_ros.fusion.fuser import Fuser
-from sbm_ros.fusion.swapped_ears import SwappedEarsDetector
+from sbm_ros.fusion.misalignment import SwappedEarsDetector
 
 
 @pytest.mark.parametrize("live_camera", [None, CAMERA])

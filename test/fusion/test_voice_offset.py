@@ -3,7 +3,7 @@
 import pytest
 from support.talking import LEFT, RIGHT, face, play, voice
 
-from sbm_ros.fusion.voice_offset import VoiceOffsetDetector
+from sbm_ros.fusion.misalignment import VoiceOffsetDetector
 
 BESIDE = (250.0, 300.0)
 

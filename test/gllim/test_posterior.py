@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from sbm_ros.gllim.affine_mixture import Gllim
+from sbm_ros.gllim.model import Gllim
 from sbm_ros.gllim.posterior import posterior
 
 

@@ -15,11 +15,11 @@ from support.second_driver import second_driver_env
 from tf2_msgs.msg import TFMessage
 
 import sbm_ros
-from sbm_ros.errors import SbmError
-from sbm_ros.nodes import graph
+from sbm_ros.core.errors import SbmError
 from sbm_ros.nodes.visualizer import VisualizerNode
-from sbm_ros.pose.head_pose import HEAD_FRAME
+from sbm_ros.ros import graph
 from sbm_ros.ros.process import ros_session
+from sbm_ros.tracking.head_pose import HEAD_FRAME
 
 ROOT = Path(__file__).resolve().parents[2]
 # As the released packages give them.

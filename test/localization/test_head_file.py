@@ -8,11 +8,11 @@ import soundfile
 import yaml
 from support.stage import follow, voices
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.head_file import read_head_file
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model_file import load_model, microphones_of
-from sbm_ros.simulation.geometric_head import GeometricHead
+from sbm_ros.simulation.head import GeometricHead
 from sbm_ros.simulation.samples import speech
 from sbm_ros.simulation.studio import Studio
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.ears import hear
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.locate import localize
 
 GOOD = hear((0, 0))

@@ -12,14 +12,14 @@ import pytest
 from support.ears import GRID, examples, hear, hiss
 
 import sbm_ros
-from sbm_ros.errors import SbmError
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
 from sbm_ros.localization import npz_reader
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model import METHODS
 from sbm_ros.localization.model_file import load_model, save_model
-from sbm_ros.localization.training import train_examples
-from sbm_ros.output.source_json import source_json
-from sbm_ros.vision.camera import Camera
+from sbm_ros.output.json_lines import source_json
+from sbm_ros.training.trainer import train_examples
 
 CAMERA = Camera(640, 480, Camera.from_fov(50, 640, 480).matrix, np.array([-0.1, 0.02]))
 
@@ -192,7 +192,7 @@ def test_loading_imports_nothing_heavy(saved):
     root = Path(sbm_ros.__file__).parents[1]
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
     heavy = {"cv2", "av", "h5py", "soundfile", "matplotlib", "yaml", "scipy.signal", "rclpy"}
-    assert "sbm_ros.vision.camera" in loaded
+    assert "sbm_ros.core.camera" in loaded
     assert not heavy & set(loaded)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from support.ears import hear, hiss
 
-from sbm_ros.audio.own_voice.whole_recording import without_own_voice
+from sbm_ros.audio.echo.blind import without_own_voice
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model_file import load_model, save_model
 

@@ -5,12 +5,12 @@ import pytest
 from support.ears import LINE, example, hear, hiss
 from support.stage import azimuths, follow
 
+from sbm_ros.localization.interface import Estimate
 from sbm_ros.localization.locate import localize_and_check
-from sbm_ros.localization.methods.interface import Estimate
 from sbm_ros.localization.model import METHODS
 from sbm_ros.localization.model_file import load_model, save_model
-from sbm_ros.localization.training import train_examples
 from sbm_ros.localization.wiring import Wiring
+from sbm_ros.training.trainer import train_examples
 
 
 def heard_with(model, audio, left=1.0, right=1.0):

@@ -9,10 +9,10 @@ from support.forking import fork_sbm
 from support.ros import PATIENCE
 from support.scenes import QUIET, Tour, marker_scene, talking_scene
 
+from sbm_ros.core.camera import Camera
 from sbm_ros.data.bags.writing import write_bag
 from sbm_ros.data.dataset import read_dataset
 from sbm_ros.simulation.studio import Studio
-from sbm_ros.vision.camera import Camera
 from sbm_ros.vision.marker import Marker
 
 

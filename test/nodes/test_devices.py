@@ -17,7 +17,7 @@ from support.running import sbm_run
 from support.sound_card import NAME, SoundCard
 from support.streams import encode, noise
 
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.data.video import VideoWriter
 from sbm_ros.ros.checks import Level
 from sbm_ros.simulation.scene import LEFT

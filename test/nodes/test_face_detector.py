@@ -15,7 +15,7 @@ from support.drivers import compressed, repeating
 from support.ros import until
 from support.streams import START
 
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.ros.checks import Level
 from sbm_ros.ros.conversions import header, image_to_msg
 from sbm_ros.simulation.scene import LEFT, RIGHT

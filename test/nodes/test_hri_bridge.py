@@ -21,18 +21,18 @@ from support.people import FACE, SIZE, STEP, step, voice
 from support.ros import PATIENCE, until
 from tf2_msgs.msg import TFMessage
 
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.rotations import to_matrix
 from sbm_ros.localization.sources import SourceFrame
 from sbm_ros.nodes import hri_bridge
 from sbm_ros.nodes.fusion import FusionNode
-from sbm_ros.pose.rotations import to_matrix
 from sbm_ros.ros import executor
 from sbm_ros.ros.audio_messages import VOICES
 from sbm_ros.ros.checks import Level
 from sbm_ros.ros.conversions import FACES, SOURCES, SPEAKERS
+from sbm_ros.ros.outputs import Composition
 from sbm_ros.ros.process import ros_session
-from sbm_ros.ros.stage_topics import Composition
 from sbm_ros.separation.blocks import VoiceBlock, to_s16le
-from sbm_ros.vision.camera import Camera
 from sbm_ros.vision.faces import FaceFrame
 
 HAS_HRI_MSGS = importlib.util.find_spec("hri_msgs") is not None

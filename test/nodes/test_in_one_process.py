@@ -27,8 +27,8 @@ from sbm_ros.nodes.fusion import FusionNode
 from sbm_ros.nodes.localizer import LocalizerNode
 from sbm_ros.ros import audio_messages, conversions, executor
 from sbm_ros.ros.checks import Level
+from sbm_ros.ros.outputs import Composition
 from sbm_ros.ros.process import ros_session
-from sbm_ros.ros.stage_topics import Composition
 from sbm_ros.simulation.scene import LEFT
 
 PIPELINE = node_classes([]).values()

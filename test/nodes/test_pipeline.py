@@ -23,11 +23,10 @@ from support.streams import encode
 from visualization_msgs.msg import Marker, MarkerArray
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.localization.model_file import load_model
-from sbm_ros.nodes import graph
 from sbm_ros.pipeline import Pipeline
-from sbm_ros.ros import conversions
+from sbm_ros.ros import conversions, graph
 from sbm_ros.ros.checks import Level
 from sbm_ros.simulation.scene import LEFT, RIGHT
 

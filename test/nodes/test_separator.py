@@ -16,7 +16,7 @@ from support.second_driver import second_driver_env
 from support.two_talkers import RATE, streamed, talkers
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
 from sbm_ros.localization.sources import Source
 from sbm_ros.ros.audio_messages import CHANNELS

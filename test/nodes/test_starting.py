@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sbm_ros.nodes import graph
-from sbm_ros.ros.dds_profiles import large_message_env, node_profile
+from sbm_ros.ros import graph
+from sbm_ros.ros.middleware import large_message_env, node_profile
 
 REFUSALS = [
     ("localizer", {}, "No model was given. Set the parameter model"),
@@ -47,7 +47,7 @@ def test_a_missing_parameter_file(client):
 
 def test_no_node_imports_what_would_slow_its_restart():
     imports = "; ".join(f"import sbm_ros.nodes.{node.name}" for node in graph.NODES)
-    script = f"{imports}; import sbm_ros.localization.methods.default, sys; print(*sys.modules)"
+    script = f"{imports}; import sbm_ros.localization.default, sys; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     slow = {"scipy.signal", "scipy.stats", "matplotlib", "av", "h5py", "rosbags"}
     assert "rclpy" in loaded.split() and not slow & set(loaded.split())

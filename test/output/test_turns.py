@@ -5,8 +5,8 @@ import pytest
 from support.talking import LEFT, RIGHT, face, play, voice
 
 from sbm_ros.localization.sources import SourceFrame
-from sbm_ros.output.json_lines import ElapsedTime
 from sbm_ros.output.turns import TurnLog, summary, write_rttm
+from sbm_ros.pipeline import ElapsedTime
 
 
 def test_turns_join_over_a_breath_and_drop_a_click(tmp_path):

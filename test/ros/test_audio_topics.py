@@ -19,7 +19,7 @@ from support.ros import PATIENCE, until
 from support.second_driver import second_driver_env
 from support.streams import START, cut, encode, noise
 
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.ros.checks import Level
 from sbm_ros.ros.conversions import header, image_to_msg
 

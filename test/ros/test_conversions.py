@@ -12,9 +12,9 @@ from support.streams import START, noise
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
-from sbm_ros.audio.features import FeatureBlock, FeatureSettings
-from sbm_ros.audio.input.drivers import stamp_seconds
-from sbm_ros.errors import SbmError
+from sbm_ros.audio.frame import FeatureBlock, FeatureSettings
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
 from sbm_ros.localization.sources import Source, SourceFrame
 from sbm_ros.ros import conversions as to

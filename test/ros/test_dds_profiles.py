@@ -7,7 +7,7 @@ from pathlib import Path
 
 from support.ros import own_domain
 
-from sbm_ros.ros.dds_profiles import node_profile
+from sbm_ros.ros.middleware import node_profile
 
 
 def reader_port():

@@ -4,8 +4,8 @@ import pytest
 import rclpy
 from support.ros import own_domain
 
-from sbm_ros.errors import SbmError
-from sbm_ros.nodes import graph
+from sbm_ros.core.errors import SbmError
+from sbm_ros.ros import graph
 from sbm_ros.ros.params_file import (
     misspelt_nodes,
     overrides_text,

@@ -6,16 +6,16 @@ from pathlib import Path
 import pytest
 from support.ros import own_domain
 
-from sbm_ros.ros import shared_memory
-from sbm_ros.ros.dds_profiles import domain_ports
+from sbm_ros.ros import middleware
+from sbm_ros.ros.middleware import domain_ports
 
 READY = (2).to_bytes(4, "little") + bytes(60)
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(shared_memory, "FOLDER", tmp_path)
-    monkeypatch.setattr(shared_memory, "MAKING_SECONDS", 0)
+    monkeypatch.setattr(middleware, "FOLDER", tmp_path)
+    monkeypatch.setattr(middleware, "MAKING_SECONDS", 0)
     with own_domain():
         yield tmp_path
 
@@ -41,15 +41,15 @@ def test_only_half_made_ports_that_we_might_open_are_removed(folder):
     kept |= {f"fastdds_port{beyond}": b"", "fastdds_0123456789abcdef": b""}
     for name, content in (gone | kept).items():
         (folder / name).write_bytes(content)
-    shared_memory.remove_half_made_ports()
+    middleware.remove_half_made_ports()
     assert {path.name for path in folder.iterdir()} == set(kept)
 
 
 def test_a_port_that_is_being_made_is_left_to_its_maker(folder, monkeypatch):
     port = folder / f"fastdds_port{domain_ports().start}"
     port.touch()
-    monkeypatch.setattr(shared_memory.time, "sleep", lambda _: port.write_bytes(READY))
-    shared_memory.remove_half_made_ports()
+    monkeypatch.setattr(middleware.time, "sleep", lambda _: port.write_bytes(READY))
+    middleware.remove_half_made_ports()
     assert port.read_bytes() == READY
 
 
@@ -61,5 +61,5 @@ def test_one_that_cannot_be_removed_is_named(folder, monkeypatch, caplog):
     port.touch()
     monkeypatch.setattr(Path, "unlink", refuse)
     with caplog.at_level(logging.WARNING):
-        shared_memory.remove_half_made_ports()
+        middleware.remove_half_made_ports()
     assert str(port) in caplog.text and "as root" in caplog.text

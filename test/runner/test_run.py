@@ -21,7 +21,7 @@ from sbm_ros.cli.main import main
 from sbm_ros.data.bags import message_types
 from sbm_ros.data.bags.storage import RawMessage, Topic, open_bag
 from sbm_ros.data.bags.writing import write_bag
-from sbm_ros.runner.play_order import play_order
+from sbm_ros.runner.player import play_order
 
 
 @pytest.fixture(autouse=True)

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from support.two_talkers import RATE, gain_db, talkers
 
-from sbm_ros.errors import SbmError
-from sbm_ros.head_geometry import HeadGeometry
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.head_geometry import HeadGeometry
 from sbm_ros.localization.model_file import load_model
 from sbm_ros.localization.sources import Source
-from sbm_ros.localization.training import train
 from sbm_ros.separation import frames, hermitian, recording
 from sbm_ros.separation.recording import audio_of, separate
-from sbm_ros.simulation.geometric_head import GeometricHead
+from sbm_ros.simulation.head import GeometricHead
 from sbm_ros.simulation.samples import speech
 from sbm_ros.simulation.studio import Studio
+from sbm_ros.training.trainer import train
 
 
 @pytest.fixture(scope="module")

@@ -7,11 +7,10 @@ import pytest
 from support.two_talkers import RATE, gain_db, placed, streamed, talkers
 
 from sbm_ros.audio.block import AudioBlock, Playback
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
 from sbm_ros.localization.sources import Source
-from sbm_ros.separation.stream_separator import StreamSeparator
-from sbm_ros.separation.talker_mixer import TalkerMixer
+from sbm_ros.separation.stream_separator import StreamSeparator, TalkerMixer
 from sbm_ros.simulation.room import Room
 from sbm_ros.simulation.samples import speech
 
@@ -78,7 +77,7 @@ def test_a_handover_makes_no_click():
 def test_blocks_follow_each_other_with_their_capture_times_and_little_delay(model, overlap):
     separator, end = StreamSeparator(model), None
     for step in overlap[2]:
-        for block in separator.push_step(step):
+        for block in step.separated(separator):
             audio = block.talker
             assert audio.index == (end or step.audio.index - 8 * 512)
             assert audio.time == pytest.approx(100 + audio.index / RATE)
@@ -121,10 +120,10 @@ def test_the_robots_own_voice_is_left_out(model, stage):
 def test_lost_audio_and_a_restart_cost_only_themselves(model, overlap):
     heard, alone, steps, whole = overlap
     separator = StreamSeparator(model)
-    gapped = [one for step in steps[:45] + steps[50:] for one in separator.push_step(step)]
+    gapped = [one for step in steps[:45] + steps[50:] for one in step.separated(separator)]
     later = span(1.9, 2.3)
     assert gain_db(talker(gapped, heard)[later], alone[0, later], heard[:, later]) > 4
-    again = [one for step in steps for one in separator.push_step(step)] + separator.flush()
+    again = [one for step in steps for one in step.separated(separator)] + separator.flush()
     assert np.array_equal(talker(again, heard), talker(whole, heard))
 
 

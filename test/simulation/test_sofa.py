@@ -6,16 +6,14 @@ import pytest
 from scipy import signal
 
 from sbm_ros.cli.main import main
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.directions import unit_vectors
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.head_geometry import HeadGeometry
 from sbm_ros.data.dataset import read_dataset
 from sbm_ros.data.media import read_binaural
-from sbm_ros.directions import unit_vectors
-from sbm_ros.errors import SbmError
-from sbm_ros.head_geometry import HeadGeometry
-from sbm_ros.simulation.alignment import own_front
-from sbm_ros.simulation.geometric_head import GeometricHead
-from sbm_ros.simulation.head import FREQUENCIES, AsymmetricHead
+from sbm_ros.simulation.head import FREQUENCIES, AsymmetricHead, GeometricHead, own_front
 from sbm_ros.simulation.sofa import read_sofa
-from sbm_ros.vision.camera import Camera
 
 GRID = np.array([(a, e) for a in range(-90, 91, 10) for e in range(-40, 41, 10)], float)
 HEAD = AsymmetricHead()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.directions import unit_vectors
-from sbm_ros.errors import SbmError
-from sbm_ros.head_geometry import SPEED_OF_SOUND
+from sbm_ros.core.directions import unit_vectors
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.head_geometry import SPEED_OF_SOUND
 from sbm_ros.simulation import samples
 from sbm_ros.simulation.head import LEAD, TAPS, AsymmetricHead
 from sbm_ros.simulation.room import Room, random_room

@@ -7,8 +7,7 @@ import pytest
 
 from sbm_ros.data.head_pose_file import HeadPath
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
-from sbm_ros.simulation.story import DOOR, ON_THE_LEFT, Event, Story
-from sbm_ros.simulation.truth_comparison import comparison, reactions
+from sbm_ros.simulation.story import DOOR, ON_THE_LEFT, Event, Story, comparison, reactions
 from sbm_ros.vision.faces import Face
 
 STORY = Story((Event(1, 3, ON_THE_LEFT), Event(4, 5, DOOR)), 6)

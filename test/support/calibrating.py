@@ -8,11 +8,11 @@ from rclpy.duration import Duration
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from support.ros import PATIENCE, Client, own_domain, qos, until
 
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.data.bags import writing
 from sbm_ros.data.bags.storage import open_bag
 from sbm_ros.data.dataset import read_dataset
-from sbm_ros.nodes import graph
+from sbm_ros.ros import graph
 
 TYPES = {
     writing.AUDIO_TOPIC: AudioDataStamped,

@@ -13,7 +13,7 @@ from sensor_msgs.msg import CameraInfo, CompressedImage
 from support.streams import START, STEREO, encode
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.input.drivers import stamp_seconds
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.ros.conversions import header
 
 TICK = 0.04  # seconds of audio in each chunk that is played live, and one picture

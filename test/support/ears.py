@@ -4,7 +4,7 @@ import numpy as np
 
 from sbm_ros.data.dataset import write_labels
 from sbm_ros.data.media import write_audio
-from sbm_ros.localization.methods.interface import Example
+from sbm_ros.localization.interface import Example
 
 GRID = [(azimuth, elevation) for azimuth in range(-12, 13, 4) for elevation in range(-9, 10, 3)]
 LINE = [(azimuth, 0) for azimuth in range(-20, 21, 2)]

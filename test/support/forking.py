@@ -17,13 +17,13 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from sbm_ros.nodes.graph import ONE_THREAD
+from sbm_ros.ros.graph import ONE_THREAD
 
 # Not rclpy: its tracing starts threads, which a fork would leave behind.
 PRELOADED = [
     *(f"sbm_ros.cli.{name}" for name in ("main", "run", "doctor", "track")),
     *(f"{name}.msg" for name in ("sbm_ros", "diagnostic_msgs", "rcl_interfaces", "sensor_msgs")),
-    *("visualization_msgs.msg", "sbm_ros.localization.methods.default", "numpy.random"),
+    *("visualization_msgs.msg", "sbm_ros.localization.default", "numpy.random"),
     *("scipy.fft", "scipy.linalg", "rosbags.highlevel", "rosbags.rosbag2", "asyncio"),
 ]
 _PR_SET_CHILD_SUBREAPER = 36

@@ -9,8 +9,7 @@ from sbm_ros.data.video import VideoWriter
 from sbm_ros.simulation.scene import CAMERA
 from sbm_ros.simulation.story import ON_THE_LEFT, ROBOT, Event, Story
 from sbm_ros.simulation.studio import Studio
-from sbm_ros.simulation.turning_head import scripted
-from sbm_ros.simulation.turning_view import TurningView
+from sbm_ros.simulation.turning import TurningView, scripted
 
 PERSON = Event(0.3, 1.6, replace(ON_THE_LEFT, azimuth_deg=12.0, metres=1.8))
 OWN_VOICE = Event(2.1, 3.5, ROBOT)

@@ -10,7 +10,7 @@ from support.forking import fork_sbm, text_of
 from support.ros import PATIENCE, until
 
 from sbm_ros.cli.main import main
-from sbm_ros.nodes.graph import COMPOSED, NODES
+from sbm_ros.ros.graph import COMPOSED, NODES
 
 
 class Run:

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from sbm_ros.audio.block import RATE, AudioBlock
-from sbm_ros.simulation.geometry import spread_over
 from sbm_ros.simulation.picture import paste, resized, wall
+from sbm_ros.simulation.room import spread_over
 from sbm_ros.simulation.samples import portraits, speech
 from sbm_ros.simulation.scene import CAMERA, Scene, Video, mouth_opening
 from sbm_ros.simulation.studio import DISTANCE

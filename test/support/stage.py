@@ -5,10 +5,10 @@ from scipy.spatial.transform import Rotation
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
-from sbm_ros.localization.streaming.stream_localizer import StreamingLocalizer
-from sbm_ros.pose.rotations import no_pose
+from sbm_ros.core.rotations import no_pose
 from sbm_ros.simulation import samples
 from sbm_ros.simulation.studio import Studio
+from sbm_ros.tracking.stream_localizer import StreamingLocalizer
 
 
 class Stage:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sbm_ros.core.camera import Camera
 from sbm_ros.fusion.fuser import Fuser
 from sbm_ros.localization.sources import Source, SourceFrame
-from sbm_ros.vision.camera import Camera
 from sbm_ros.vision.faces import Face, FaceFrame
 
 CAMERA = Camera.from_fov(28, 640, 480)

@@ -35,7 +35,7 @@ def streamed(model, audio, tell=lambda extractor: None):
     pipeline, separator = Pipeline(model), StreamSeparator(model)
     tell(pipeline.extractor)
     steps = pipeline.push_audio(AudioBlock(audio, 0, 100.0)) + pipeline.flush()
-    return steps, [one for step in steps for one in separator.push_step(step)] + separator.flush()
+    return steps, [one for step in steps for one in step.separated(separator)] + separator.flush()
 
 
 def placed(blocks, length):

@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.video import read_video
-from sbm_ros.errors import SbmError
 from sbm_ros.simulation.picture import paste, resized, wall
 from sbm_ros.simulation.samples import portraits
 from sbm_ros.vision import detectors

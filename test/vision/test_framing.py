@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
 from sbm_ros.simulation.picture import paste, resized, wall
 from sbm_ros.simulation.samples import portraits
-from sbm_ros.vision.camera import Camera
 from sbm_ros.vision.face_tracking import FaceTracker
 from sbm_ros.vision.framing import FLIPS, ROTATIONS, Framing
 

@@ -4,10 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
-from sbm_ros.pose.rotations import from_yaw_pitch, no_pose, to_head, to_matrix
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.rotations import from_yaw_pitch, no_pose, to_head, to_matrix
 from sbm_ros.simulation.picture import paste, resized, wall
 from sbm_ros.simulation.samples import portraits
-from sbm_ros.vision.camera import Camera
 from sbm_ros.vision.camera_motion import CameraMotion
 from sbm_ros.vision.face_tracking import FaceTracker
 

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 import pytest
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 from sbm_ros.vision import images
 from sbm_ros.vision.images import decode_compressed, decode_image
 

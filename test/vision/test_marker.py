@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from support.scenes import draw_marker
 
-from sbm_ros.calibration.marker_and_noise import write_kit
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.media import read_mono
-from sbm_ros.errors import SbmError
 from sbm_ros.simulation.picture import wall
-from sbm_ros.vision.camera import Camera
+from sbm_ros.training.calibration.guidance import write_kit
 from sbm_ros.vision.marker import Marker, MarkerFinder, side_length
 
 PLAIN = Camera.from_fov(50, 640, 480)

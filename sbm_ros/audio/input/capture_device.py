@@ -6,7 +6,7 @@ from typing import Any
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.input.formats import AudioFormat
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 CHUNK_SECONDS = 0.032
 # The reader may be held up for this long, and lose nothing.

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE, AudioBlock
 from sbm_ros.audio.input import faults
-from sbm_ros.audio.input.array_health import ArrayMonitor
-from sbm_ros.audio.input.channel_health import (
+from sbm_ros.audio.input.faults import Fault
+from sbm_ros.audio.input.health import (
     CLIPPED_FRACTION,
     LARGEST_SAMPLE,
+    ArrayMonitor,
     EarMonitor,
     WindowMonitor,
     count_clipped,
     looks_random,
 )
-from sbm_ros.audio.input.faults import Fault
 from sbm_ros.audio.resampling import Resampler
-from sbm_ros.microphones import EARS, Channels
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.microphones import EARS, Channels
 
 # Long enough for diagnostics, which come once a second, to show a brief fault.
 FAULT_HOLD_S = 3.0

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sbm_ros.audio.input.formats import AudioFormat
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.stamps import stamp_seconds
 
 # PortAudio's constant: the field that holds the samples, its type and the format's name.
 _PORTAUDIO = {
@@ -41,11 +42,6 @@ class Payload(NamedTuple):
     """None where it comes apart, in AudioInfo."""
     arrived: float | None = None
     """When the driver had all of it, from one that stamps a chunk then and not at its start."""
-
-
-def stamp_seconds(header: Any) -> float:
-    """The stamp of a std_msgs/Header."""
-    return float(header.stamp.sec + header.stamp.nanosec * 1e-9)
 
 
 def info_topic(audio: str) -> str:

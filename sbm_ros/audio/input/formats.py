@@ -7,9 +7,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sbm_ros.arrays import Array
-from sbm_ros.errors import SbmError
-from sbm_ros.microphones import MAX_CHANNELS, Channels, Microphones
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import MAX_CHANNELS, Channels, Microphones
 
 # Wider than any sound card's range; they bound the resampler's filter and its output.
 MIN_RATE = 1_000

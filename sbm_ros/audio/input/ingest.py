@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.input import drivers, faults
-from sbm_ros.audio.input.chunk_placement import Chunk, ChunkPlacer
 from sbm_ros.audio.input.faults import Fault
 from sbm_ros.audio.input.formats import AudioFormat, compressed_error
 from sbm_ros.audio.input.mono_topics import MonoChunk, MonoJoiner
-from sbm_ros.audio.input.repeats import RepeatFilter
+from sbm_ros.audio.input.placement import Chunk, ChunkPlacer, RepeatFilter
 from sbm_ros.audio.input.stream import Stream, Totals
-from sbm_ros.errors import SbmError
-from sbm_ros.microphones import EARS, Channels, Microphones
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import EARS, Channels, Microphones
 
 # Older drivers send audio_info every 5 s; audio is kept this long for it.
 FORMAT_WAIT_S = 6.0

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.input import faults
 from sbm_ros.audio.input.faults import Fault
 from sbm_ros.audio.input.formats import AudioFormat, decode
-from sbm_ros.errors import SbmError
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 
 # A topic is missed once another has had this many seconds of audio waiting for it.
 PATIENCE_S = 2.0

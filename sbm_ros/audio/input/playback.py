@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE, Playback
 from sbm_ros.audio.input import drivers
-from sbm_ros.audio.input.channel_health import LARGEST_SAMPLE
 from sbm_ros.audio.input.formats import AudioFormat, decode, sample_type
+from sbm_ros.audio.input.health import LARGEST_SAMPLE
 from sbm_ros.audio.resampling import Resampler
-from sbm_ros.errors import SbmError
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.errors import SbmError
 
 # What speech synthesisers and recognisers mostly use.
 USUAL_FORMAT = AudioFormat(RATE, 1)

@@ -6,8 +6,6 @@ import numpy as np
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.input import faults
-from sbm_ros.audio.input.channel_health import looks_random
-from sbm_ros.audio.input.chunk_placement import Chunk, ChunkPlacer, Placed
 from sbm_ros.audio.input.conditioning import (
     FAULT_HOLD_S,
     RANDOM_SAMPLES,
@@ -16,7 +14,9 @@ from sbm_ros.audio.input.conditioning import (
 )
 from sbm_ros.audio.input.faults import Fault
 from sbm_ros.audio.input.formats import AudioFormat, decode, sample_type
-from sbm_ros.microphones import Channels
+from sbm_ros.audio.input.health import looks_random
+from sbm_ros.audio.input.placement import Chunk, ChunkPlacer, Placed
+from sbm_ros.core.microphones import Channels
 
 # Clocks drift by far less, and 44.1 kHz taken for 48 kHz is off by 8%.
 SPEED_TOLERANCE = 0.06

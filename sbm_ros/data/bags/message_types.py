@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 AUDIO = "audio_common_msgs/msg/AudioData"
 AUDIO_STAMPED = "audio_common_msgs/msg/AudioDataStamped"

@@ -1,4 +1,4 @@
-"""A bag as audio blocks, pictures and cameras in the order of their capture."""
+"""A bag as audio blocks, pictures, cameras and the robot's state, in the order of their capture."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -8,19 +8,22 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from sbm_ros.audio.block import RATE, AudioBlock
+from sbm_ros.audio.block import RATE, AudioBlock, Playback, RobotSpeaking
 from sbm_ros.audio.input import drivers
 from sbm_ros.audio.input.ingest import AudioIngest
+from sbm_ros.audio.input.playback import PlaybackDecoder
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError, warn
 from sbm_ros.data.bags import message_types
-from sbm_ros.data.bags.robot_state import RobotState, RobotStateReader
 from sbm_ros.data.bags.storage import BagReader, RawMessage, open_bag
-from sbm_ros.data.bags.topics import BagOptions, InputTopics, find_topics
+from sbm_ros.data.bags.topics import BagOptions, InputTopics, RobotTopics, find_topics
 from sbm_ros.data.media import MIN_SAMPLES
 from sbm_ros.data.video import ImageFrame
-from sbm_ros.errors import SbmError, warn
-from sbm_ros.vision.camera import Camera
+from sbm_ros.tracking.transforms import Transform, read_transforms
 from sbm_ros.vision.framing import Framing
 from sbm_ros.vision.images import PictureDecoder
+
+RobotState = Transform | Playback | RobotSpeaking
 
 # Audio and images reach a recorder within this long of each other.
 REORDER_S = 1.0
@@ -29,6 +32,28 @@ PROBE_S = 2.0
 _COMMON_RATES = (8000, 11025, 16000, 22050, 32000, 44100, 48000, 88200, 96000)
 
 Item = AudioBlock | ImageFrame | Camera | RobotState
+
+
+class RobotStateReader:
+    """Decodes the messages of `RobotTopics`, in the order of their recording."""
+
+    def __init__(self, bag: BagReader, topics: RobotTopics) -> None:
+        self._topics, self._decoder = topics, PlaybackDecoder()
+        if topics.playback_info is not None:  # however late the first one was recorded
+            for raw in islice(bag.messages([topics.playback_info]), 1):
+                self._decoder.set_info(raw.deserialize())
+
+    def read(self, raw: RawMessage) -> list[RobotState]:
+        """What one message says."""
+        topics, message, recorded = self._topics, raw.deserialize(), raw.time_ns / 1e9
+        if raw.topic == topics.playback:
+            return [*self._decoder.push(message, recorded)]
+        if raw.topic == topics.playback_info:
+            self._decoder.set_info(message)
+            return []
+        if raw.topic == topics.robot_speaking:
+            return [RobotSpeaking(bool(message.data), recorded)]
+        return [*read_transforms(message, raw.topic == topics.tf_static)]
 
 
 def check_bag(

@@ -11,11 +11,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from sbm_ros.core.errors import SbmError, warn
+from sbm_ros.core.files import atomic_path
 from sbm_ros.data.audio_file import require_file
 from sbm_ros.data.bags.message_types import class_typestore, rosbags, typestore
 from sbm_ros.data.bags.parts import ZSTD_MAGIC, Key, Part, open_part, zstd
-from sbm_ros.errors import SbmError, warn
-from sbm_ros.files import atomic_path
 
 BAG_SUFFIXES = (".bag", ".mcap", ".db3")
 # The newest form that Humble reads: sqlite3 needs no plug-in, and version 9 changed the QoS.

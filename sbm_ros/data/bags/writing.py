@@ -8,16 +8,16 @@ from typing import Any
 import cv2
 import numpy as np
 
-from sbm_ros.arrays import Array
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.extractor import STEP
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera, same_shape
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.rotations import Quaternion
 from sbm_ros.data.bags import message_types
 from sbm_ros.data.bags.storage import create_bag
 from sbm_ros.data.head_pose_file import HeadPath
-from sbm_ros.errors import SbmError
-from sbm_ros.pose.head_pose import BASE_FRAME, HEAD_FRAME
-from sbm_ros.pose.rotations import Quaternion
-from sbm_ros.vision.camera import Camera, same_shape
+from sbm_ros.tracking.head_pose import BASE_FRAME, HEAD_FRAME
 
 AUDIO_TOPIC = "/audio/audio_stamped"
 AUDIO_INFO_TOPIC = "/audio/audio_info"

@@ -6,9 +6,9 @@ from support.streams import bursts, cut, encode, joined, noise
 
 from sbm_ros.audio.input.formats import AudioFormat
 from sbm_ros.audio.input.ingest import AudioIngest
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import Microphones
 from sbm_ros.data.media import read_microphones, stream_binaural, write_audio
-from sbm_ros.errors import SbmError
-from sbm_ros.microphones import Microphones
 
 HISS = noise(3, channels=1, seed=3)[0]
 

@@ -11,9 +11,9 @@ from sbm_ros.audio.extractor import STEP
 from sbm_ros.audio.input.formats import AudioFormat
 from sbm_ros.audio.input.ingest import AudioIngest
 from sbm_ros.audio.input.playback import PlaybackDecoder
-from sbm_ros.audio.input.step_pace import SLACK_S, StepPace
 from sbm_ros.audio.resampling import resample
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
+from sbm_ros.ros.audio_topics import SLACK_S, StepPace
 
 SOUND = noise(0.3, channels=1)
 

@@ -8,7 +8,7 @@ from support.streams import encode, tones
 
 from sbm_ros.audio.input.formats import AudioFormat, decode, sample_type
 from sbm_ros.audio.resampling import Resampler, resample
-from sbm_ros.errors import SbmError
+from sbm_ros.core.errors import SbmError
 
 SIZED = ("S16", "U16", "S24", "U24", "S24_32", "U24_32", "S32", "U32", "F32", "F64")
 FORMATS = ["S8", "U8", *(name + order for name in SIZED for order in ("LE", "BE"))]

@@ -12,9 +12,9 @@ from support.streams import START, bursts, cut, encode, joined
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.input.formats import AudioFormat
 from sbm_ros.cli.bag_options import add_bag_arguments, bag_options
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.bags.reading import read_bag
 from sbm_ros.data.video import ImageFrame
-from sbm_ros.errors import SbmError
 
 NAOQI, ODAS, FFMPEG = OTHER_DRIVERS
 AUDIO = bursts(1.5, 4)

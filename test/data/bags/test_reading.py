@@ -15,12 +15,12 @@ from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.input.formats import AudioFormat
 from sbm_ros.audio.resampling import resample
 from sbm_ros.cli.bag_options import add_bag_arguments, bag_options
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.bags.reading import check_bag, read_bag
 from sbm_ros.data.bags.storage import open_bag
 from sbm_ros.data.bags.topics import BagOptions
 from sbm_ros.data.video import ImageFrame
-from sbm_ros.errors import SbmError
-from sbm_ros.vision.camera import Camera
 from sbm_ros.vision.images import decode_compressed
 
 AUDIO = noise(1)

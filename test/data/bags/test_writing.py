@@ -11,13 +11,13 @@ from support.streams import joined, noise, tones
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.cli.main import main
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.errors import SbmError
 from sbm_ros.data.bags import message_types
 from sbm_ros.data.bags.reading import read_bag
 from sbm_ros.data.bags.writing import START_S, write_bag
 from sbm_ros.data.media import read_binaural
 from sbm_ros.data.video import ImageFrame, VideoWriter, read_video
-from sbm_ros.errors import SbmError
-from sbm_ros.vision.camera import Camera
 
 AUDIO = noise(0.5)
 TIMES = [0, 0.04, 0.08, 0.2, 0.233]

@@ -1,0 +1,324 @@
+"""Which microphones work. Of three or more, one that does not is left out and the rest go on.
+
+Levels are taken under 500 Hz, where a head casts no shadow. C counts microphones and W windows.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from sbm_ros.audio.block import RATE
+from sbm_ros.audio.input import faults
+from sbm_ros.audio.input.faults import Fault
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.microphones import Channels
+
+WINDOW = 256
+# Samples that are averaged into one, which leaves the low frequencies.
+DECIMATION = 16
+# A stream is judged over this many windows (3 s), at every so many.
+SPAN, EVERY = 192, 16
+# The loudest and the quietest windows are this share each, and at least so many.
+EXTREME, LEAST_EXTREME = 0.15, 6
+# Something is heard when one microphone's are this many times apart (15 dB)...
+HEARD = 30.0
+# ...and one is deaf whose level differs by less than this between the same windows (1.5 dB).
+UNMOVED = 1.4
+# A deaf one hisses when it is this many times louder than the quiet room.
+HISSING = 2.0
+# Two that are correlated by more than this hear the same sound, so it is the other that cuts out.
+COHERENT = 0.35
+# A window under this power is digital silence: a mute or a loose plug, and not a quiet room.
+MUTED = 1e-20
+
+DEAD, HISS = 1, 2
+
+# (WINDOW, WINDOW / DECIMATION) adds up each run of samples, and takes off the runs' mean.
+_TO_LOW = np.eye(WINDOW // DECIMATION).repeat(DECIMATION, axis=0) - DECIMATION / WINDOW
+
+# Three windows in a row decide. They are shorter than one STFT frame, so none of it is localized.
+WINDOWS_TO_DECIDE = 3
+# 35 dB: a head shadows a broadband sound by 25 dB at most.
+DEAD_POWER_RATIO = 10**3.5
+# Under this power (-95 dB), or this many times below the other, no room is the cause. Short of
+# that, the other may be hissing, which takes this many windows without a sound to give up on.
+SURELY_DEAD, SURELY_DEAD_RATIO, WINDOWS_TO_GIVE_UP = 3e-10, 10**5.8, 4 * RATE // WINDOW
+# Two real microphones differ by far more than -60 dB, if only by their own noise.
+COPY_RESIDUAL = 1e-6
+# Sound of fewer quantisation steps than this can round to nothing, or alike, in working ears.
+COPY_STEPS = 1.0
+DEAD_STEPS = 10.0
+# A dead ear has come back once it is 10 dB above its own hiss.
+REVIVAL_POWER_RATIO = 10.0
+# An ear is reported dead after half a second; less is a tap on the other microphone.
+WINDOWS_TO_REPORT = RATE // 2 // WINDOW
+# Ordinary peaks touch full scale far less often.
+CLIPPED_FRACTION = 1e-3
+# Floats scaled like 16-bit integers stay below this, and its square fits float32 many times over.
+LARGEST_SAMPLE = 1e6
+
+# A microphone is taken up again once it has seemed to work for a second.
+WINDOWS_TO_RETURN = RATE // WINDOW
+
+
+def low_products(windows: Array) -> Array:
+    """(W, C, C) the covariance under 500 Hz of `windows` (C, W, WINDOW)."""
+    low = windows.swapaxes(0, 1) @ _TO_LOW
+    products: Array = low @ low.swapaxes(1, 2) / low.shape[2]
+    return products
+
+
+def deafness(products: Array) -> Array | None:
+    """(C,) 0, `DEAD` or `HISS`, from `low_products`. None unless something came and went."""
+    levels = products.diagonal(axis1=1, axis2=2)
+    extremes = [_extremes(one) for one in levels.T]
+    leader = int(np.argmax([contrast for contrast, _, _ in extremes]))
+    contrast, quietest, loudest = extremes[leader]
+    if contrast < HEARD:
+        return None
+    ranked = np.sort(levels[np.array([quietest, loudest])], axis=1)
+    quiet, loud = (ranked[:, len(loudest) // 2] + ranked[:, (len(loudest) - 1) // 2]) / 2  # medians
+    shared = products[loudest].sum(0)
+    coherent = shared[leader] ** 2 > COHERENT**2 * shared[leader, leader] * shared.diagonal()
+    deaf = (loud <= UNMOVED * quiet) & ~coherent
+    verdicts: Array = deaf * np.where(quiet > HISSING * quiet[leader], HISS, DEAD)
+    return verdicts
+
+
+def _extremes(levels: Array) -> tuple[float, Array, Array]:
+    """The ratio of one microphone's loudest `levels` (W,) to its quietest, and their windows."""
+    order = levels.argsort()[np.count_nonzero(levels < MUTED) :]
+    if (count := int(EXTREME * len(order))) < LEAST_EXTREME:
+        return 0.0, order, order
+    return levels[order[-count // 2]] / levels[order[count // 2]], order[:count], order[-count:]
+
+
+class DeafnessWatch:
+    """`deafness` in a stream. A verdict stands until the next sound overturns it."""
+
+    def __init__(self, channels: int) -> None:
+        self._products = np.zeros((0, channels, channels))
+        self._windows: list[Array] = []
+        self.verdicts: list[int] = [0] * channels
+
+    def push(self, window: Array) -> None:
+        """Take one window (C, WINDOW)."""
+        self._windows.append(window)
+        if len(self._windows) < EVERY:
+            return
+        windows, self._windows = np.array(self._windows).swapaxes(0, 1), []
+        self._products = np.concatenate([self._products, low_products(windows)])[-SPAN:]
+        if (found := deafness(self._products)) is not None:
+            self.verdicts = found.tolist()
+
+
+def count_clipped(samples: Array, step: float = 2.0**-15) -> int:
+    """How many `samples` lie at full scale. None do in floats that go beyond it."""
+    size = np.abs(samples)
+    if size.max(initial=0) > 1:
+        return 0
+    return int(np.count_nonzero(size >= 1 - 1.5 * max(step, 2.0**-15)))
+
+
+def looks_random(samples: Array) -> bool:
+    """Whether `samples` (C, n) are white and fill the scale evenly, as misread bytes do."""
+    power = float(np.mean(np.square(samples)))
+    change = float(np.mean(np.square(np.diff(samples))))
+    return (
+        0.25 < power < 0.42 and change > 1.6 * power and count_clipped(samples) < samples.size / 50
+    )
+
+
+class WindowMonitor(ABC):
+    """Judges C channels in fixed windows, so that chunking plays no part."""
+
+    def __init__(self, step: float, channels: int) -> None:
+        """`step` is the quantisation step of the samples."""
+        self._step_power = step**2
+        self._pending = np.zeros((channels, 0), np.float32)
+        self._deafness = DeafnessWatch(channels)
+        self.closed: Fault | None = None
+        """Why audio is being withheld."""
+        self.silent_samples = 0
+        """For how long no channel has changed."""
+        self.power = np.zeros(channels)
+        """(C,) each one's mean square, over about the last quarter of a second."""
+
+    @property
+    @abstractmethod
+    def faults(self) -> list[Fault]:
+        """What is surely wrong."""
+
+    @property
+    def left_out(self) -> list[int]:
+        """The rows that must not be used."""
+        return []
+
+    def expect(self, verdicts: Sequence[int]) -> None:
+        """Start from the `deafness` verdicts of a look ahead, which a file allows."""
+        self._deafness.verdicts = list(verdicts)
+
+    def push(self, samples: Array) -> list[tuple[int, int]]:
+        """The spans of `samples` (C, n) at `RATE` that may be used, as start and stop."""
+        start = -self._pending.shape[1]
+        audio = np.concatenate([self._pending, samples], axis=1)
+        count = audio.shape[1] // WINDOW
+        self._pending = audio[:, count * WINDOW :]
+        edges = [] if self.closed else [0]
+        if count:
+            windows = audio[:, : count * WINDOW].reshape(-1, count, WINDOW).astype(np.float64)
+            # Differences drop the offset and the hum that working microphones may share.
+            changes = windows[..., 1:] - windows[..., :-1]
+            products = changes.swapaxes(0, 1) @ changes.transpose(1, 2, 0) / WINDOW
+            power = (windows * windows).sum((1, 2)) / (count * WINDOW)
+            self.power += (power - self.power) * min(1.0, count * WINDOW * 4 / RATE)
+            for number in range(count):
+                self._deafness.push(windows[:, number])
+                product = products[number]
+                changed = any(product.ravel().tolist())
+                self.silent_samples = 0 if changed else self.silent_samples + WINDOW
+                self._judge(product)
+                if (self.closed is None) != (len(edges) % 2 == 1):
+                    edges.append(start + (number + 1) * WINDOW)
+        edges.append(samples.shape[1])
+        return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=False) if b > a]
+
+    @abstractmethod
+    def _judge(self, products: Array) -> None:
+        """Take the mean `products` (C, C) of one window's changes."""
+
+
+def ear_fault(products: Array, verdicts: list[int]) -> Fault | None:
+    """From the mean `products` (2, 2) of the samples' changes, and the `deafness` verdicts."""
+    left, cross, _, right = products.ravel().tolist()
+    quiet, loud = sorted((left, right))
+    for ear, verdict in enumerate(verdicts):
+        if verdict:
+            return (faults.HISS if verdict == HISS else faults.DEAD)[ear]
+    if quiet * DEAD_POWER_RATIO < loud:
+        sure = quiet < SURELY_DEAD or quiet * SURELY_DEAD_RATIO < loud
+        return (faults.DEAD if sure else faults.LOPSIDED)[right < left]
+    return faults.IDENTICAL if cross * cross > left * right * (1 - COPY_RESIDUAL) else None
+
+
+class EarMonitor(WindowMonitor):
+    """Withholds the audio of two ears while one is dead, hisses, or is a copy of the other."""
+
+    def __init__(self, step: float) -> None:
+        super().__init__(step, 2)
+        self._suspected: Fault | None = None
+        self._windows = 0
+        self._hiss = 0.0
+
+    @property
+    def faults(self) -> list[Fault]:
+        """`closed`, unless it may be a passing tap."""
+        patience = WINDOWS_TO_GIVE_UP if self.closed in faults.LOPSIDED else WINDOWS_TO_REPORT
+        certain = self.closed in (faults.IDENTICAL, *faults.HISS) or self._windows >= patience
+        return [self.closed] if self.closed and certain else []
+
+    def _judge(self, products: Array) -> None:
+        quiet, loud = sorted(products.diagonal().tolist())
+        if loud <= self._step_power * COPY_STEPS**2:
+            return
+        fault = ear_fault(products, self._deafness.verdicts)
+        if fault is None and self.closed is None and self._suspected is None:
+            return
+        was_dead = self.closed in faults.DEAD and self._windows >= WINDOWS_TO_REPORT
+        if fault in (*faults.DEAD, *faults.LOPSIDED):
+            if loud < self._step_power * DEAD_STEPS**2:
+                return
+            self._hiss = quiet
+        elif fault is None and was_dead and quiet < self._hiss * REVIVAL_POWER_RATIO:
+            return  # in a pause, the live ear is as quiet as the dead one
+        # A lopsided pair is a dead ear that is not yet sure, so the count goes on between the two.
+        suspected = faults.DEAD[faults.LOPSIDED.index(fault)] if fault in faults.LOPSIDED else fault
+        self._windows = self._windows + 1 if suspected == self._suspected else 1
+        self._suspected = suspected
+        if fault is None:
+            self.closed = None
+        elif self._windows >= WINDOWS_TO_DECIDE:
+            self.closed = fault
+
+
+class ChannelSurvey:
+    """The sums of a whole recording at `RATE`, which is refused only if it never works."""
+
+    def __init__(self, channels: int) -> None:
+        self._sums, self._samples = np.zeros((channels, channels)), 0
+        self._low = [np.zeros((0, channels, channels))]
+
+    def add(self, samples: Array) -> None:
+        """Take in the next `samples` (C, n)."""
+        changes = np.diff(samples).astype(np.float64)
+        self._sums += changes @ changes.T
+        self._samples += changes.shape[1]
+        if count := samples.shape[1] // WINDOW:
+            windows = samples[:, : count * WINDOW].reshape(-1, count, WINDOW)
+            self._low.append(low_products(windows))
+
+    @property
+    def silent(self) -> bool:
+        """Whether no channel has changed."""
+        return not self._sums.any()
+
+    @property
+    def findings(self) -> tuple[Array, list[int]]:
+        """What `ear_fault` and `array_faults` take."""
+        verdicts = deafness(np.concatenate(self._low))
+        products = self._sums / max(self._samples, 1)
+        return products, [0] * len(products) if verdicts is None else verdicts.tolist()
+
+
+def array_faults(products: Array, verdicts: list[int], channels: Channels) -> dict[int, Fault]:
+    """By row, from the `products` (C, C) of the samples' changes and the `deafness` verdicts."""
+    powers, found = products.diagonal().tolist(), {}
+    second_loudest = sorted(powers)[-2] or max(powers)
+    for row, power in enumerate(powers):
+        copied = (
+            other
+            for other in range(row)
+            if products[row, other] ** 2 > power * powers[other] * (1 - COPY_RESIDUAL) > 0
+        )
+        if verdicts[row] == HISS:
+            found[row] = faults.left_out(channels[row], "gives only hiss")
+        elif power * DEAD_POWER_RATIO < second_loudest or verdicts[row] == DEAD:
+            found[row] = faults.left_out(channels[row], "is dead")
+        elif (other := next(copied, None)) is not None:
+            found[row] = faults.left_out(channels[row], f"is a copy of channel {channels[other]}")
+    return found
+
+
+class ArrayMonitor(WindowMonitor):
+    """Withholds the audio only once fewer than two microphones are left."""
+
+    def __init__(self, step: float, channels: Channels) -> None:
+        super().__init__(step, len(channels))
+        self._channels = channels
+        self._streaks = [0] * len(channels)
+        self._failed: dict[int, Fault] = {}
+
+    @property
+    def faults(self) -> list[Fault]:
+        """See `WindowMonitor`."""
+        return [*filter(None, [self.closed]), *self._failed.values()]
+
+    @property
+    def left_out(self) -> list[int]:
+        """See `WindowMonitor`."""
+        return list(self._failed)
+
+    def _judge(self, products: Array) -> None:
+        if products.max() < self._step_power * DEAD_STEPS**2:
+            return
+        found = array_faults(products, self._deafness.verdicts, self._channels)
+        for row in range(len(self._channels)):
+            differs = (row in found) != (row in self._failed)
+            self._streaks[row] = self._streaks[row] + 1 if differs else 0
+            if row in found and self._streaks[row] >= WINDOWS_TO_DECIDE:
+                self._failed[row], self._streaks[row] = found[row], 0
+            elif self._streaks[row] >= WINDOWS_TO_RETURN:
+                del self._failed[row]
+                self._streaks[row] = 0
+        self.closed = faults.TOO_FEW if len(self._channels) - len(self._failed) < 2 else None

@@ -1,0 +1,1 @@
+"""What every layer uses: array types, directions, cameras, stamps, errors and files."""

@@ -1,0 +1,276 @@
+"""The direction whose cues match best: a coarse grid all round, then Gauss-Newton steps.
+
+A room's diffuse sound is alike at microphones that are close together, and would pass for a source
+or pull one towards equal delays. So what lies along its mean cue counts for little.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbm_ros.audio.frame import Features
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.directions import directions_of, side_beyond, unit_vectors, wrap
+from sbm_ros.localization.array_map import ArrayMap
+from sbm_ros.localization.cues import Cues, Pooled, pool, precision
+from sbm_ros.localization.interface import Estimate, interpolated, of_leads
+from sbm_ros.localization.pair_cues import (
+    FREQUENCIES,
+    OMEGA,
+    across_pairs,
+    advance,
+    pair_cues,
+    pairs,
+    to_cue,
+    to_phasors,
+)
+from sbm_ros.localization.templates import (
+    BIN_OVERLAP,
+    ELSEWHERE,
+    OUTSIDE_NATS,
+    OUTSIDE_SHARE,
+    Match,
+    Templates,
+    beyond,
+)
+
+# Neighbouring templates differ by this many samples at the widest pair, and by an angle in this
+# range.
+COARSE_SAMPLES, COARSE_ANGLES = 1.2, np.radians([5.0, 15.0])
+# With no more than a line of microphones there is one angle to search, and it can be fine.
+LINE_SAMPLES = 0.2
+# People's mouths are within about this angle of the horizon, and none is searched beyond the
+# second.
+ELEVATION_SPREAD, STEEPEST = np.radians(25.0), np.radians(75.0)
+# Nats for the front, which decides only where the microphones cannot.
+FRONT_NATS = 1.0
+# The variance that a room leaves in a band's mean cue. Above 7.2 kHz converters alias.
+RESIDUAL = np.where(0.9 * np.pi > OMEGA, 0.03, 0.3).astype(np.float32)
+# The variance of the diffuse sound's share, over that of the other errors.
+DIFFUSE = 10.0
+# Another peak is a rival while it has this share of the best one's score, and lies this many
+# samples of delay or this angle from it.
+RIVAL_SHARE, RIVAL_SAMPLES, RIVAL_ANGLE = 0.7, 2.0, np.radians(25.0)
+# The steps end under this angle, or after this many.
+SETTLED, MAX_STEPS = np.radians(0.5), 4
+_NUDGE = np.radians(0.5)
+_NUDGES = np.array([[0, 0], [_NUDGE, 0], [0, _NUDGE]])
+
+
+@dataclass(frozen=True)
+class DirectionMatch(Match):
+    """A match between the grid's points."""
+
+    direction: Array
+    """(2,)"""
+    covariance: Array
+    """(2, 2)"""
+    nats: float
+    """The log posterior, up to a constant."""
+
+
+class ArraySearch(Templates):
+    """Both the `Templates` and the `DirectionFinder` of an `ArrayMap`."""
+
+    def __init__(self, array_map: ArrayMap) -> None:
+        self.array_map = array_map
+        self.microphones = array_map.leads.shape[1]
+        self._directions, self._spacing = _coarse_grid(array_map)
+        self._vectors = unit_vectors(self._directions).astype(np.float32)
+        delays, cues = self._cues_at(self._directions)
+        super().__init__(cues, delays, RESIDUAL)
+        self._diffuse = self._cues_at(_even_grid(COARSE_ANGLES[0] * 2, np.pi / 2))[1].mean(0)
+        apart = self._whitener(1.0)(cues)
+        self._flat = cues.reshape(len(cues), -1)
+        self._white_energy = (apart**2).sum(1)
+        self._log_prior = np.array([self._prior(one) for one in self._directions], np.float32)
+
+    def cues(self, features: Features, weights: Array) -> Cues:
+        """See `Templates`."""
+        return pair_cues(features, weights)
+
+    def search(self, pooled: Pooled, near: int | None = None) -> DirectionMatch:
+        """See `Templates`."""
+        weights = precision(pooled.frames, RESIDUAL) * np.float32(self.microphones / 2)
+        alive = np.any(pooled.mean, axis=1, keepdims=True)
+        whiten = self._whitener(alive)
+        data = whiten(pooled.mean)
+        rows: Array | slice = slice(None)
+        if near is not None:
+            rows = np.flatnonzero(self._vectors @ self._vectors[near] > np.cos(2 * self._spacing))
+        matches = np.maximum(self._flat[rows] @ (whiten(data) * weights).ravel(), 0)
+        scores = matches**2 / (2 * (self._white_energy[rows] @ weights) + 1e-9)
+        scores += self._log_prior[rows]
+        best = int(np.arange(len(self._flat))[rows][scores.argmax()])
+        found = self._climb(best, pooled, data, weights, whiten)
+        if near is None and (rival := self._rival(best, scores)) is not None:
+            return _likelier(found, self._climb(rival, pooled, data, weights, whiten))
+        return found
+
+    def unturned(self, cues: Cues, yaws: Array) -> Cues:
+        """See `Templates`."""
+        delays = self._cues_at(self.search(pool(cues)).direction + _NUDGES[:2])[0]
+        rates = (delays[1] - delays[0]) / _NUDGE
+        return Cues(to_cue(to_phasors(cues.values) * advance(np.outer(yaws, rates))), cues.weights)
+
+    def _cues_at(self, directions: Array) -> tuple[Array, Array]:
+        """Each pair's delay (N, P), and the cues (N, 2 P, B)."""
+        leads, heard = self.array_map.at(directions)
+        first, second = pairs(self.microphones)
+        return leads[:, second] - leads[:, first], to_cue(across_pairs(heard))
+
+    def _whitener(self, alive: Array | float) -> "_Whitener":
+        return _Whitener(self._diffuse, alive)
+
+    def _prior(self, direction: Array) -> float:
+        """In nats."""
+        outside = side_beyond(self.array_map.limits, direction) in ("left", "right")
+        azimuth, elevation = direction.tolist()
+        level = -((elevation / ELEVATION_SPREAD) ** 2) / 2
+        return level + FRONT_NATS / 2 * math.cos(azimuth) - OUTSIDE_NATS * outside
+
+    def _rival(self, best: int, scores: Array) -> int | None:
+        far = self._vectors @ self._vectors[best] < np.cos(max(RIVAL_ANGLE, 2.5 * self._spacing))
+        rival = int(np.where(far, scores, -np.inf).argmax())
+        close = np.abs(self.pair_delays[rival] - self.pair_delays[best]).min() < RIVAL_SAMPLES
+        return (
+            rival if close and far[rival] and scores[rival] > RIVAL_SHARE * scores[best] else None
+        )
+
+    def _climb(
+        self, index: int, pooled: Pooled, data: Array, weights: Array, whiten: "_Whitener"
+    ) -> DirectionMatch:
+        """From the template `index` to the nearest peak. The cues' length is free."""
+        direction, root = self._directions[index], np.sqrt(weights)
+        target = (data * root).ravel()
+        # The azimuth's prior only keeps a step finite at the end of a line of microphones.
+        prior = np.diag([(2 * self._spacing) ** -2, ELEVATION_SPREAD**-2])
+        for _ in range(MAX_STEPS):
+            delays, cues = self._cues_at(direction + _NUDGES)
+            rows = (whiten(cues) * root).reshape(3, -1)
+            rows[1:] -= rows[0]
+            gram, pull = (rows @ rows.T).astype(float), (rows @ target).astype(float)
+            energy = gram[0, 0] + 1e-9
+            length = max(pull[0] / energy, 1e-3)
+            across = gram[1:, 1:] - np.outer(gram[0, 1:], gram[0, 1:]) / energy
+            covariance = np.linalg.inv(across * (length / _NUDGE) ** 2 + prior)
+            slope = (pull[1:] - length * gram[0, 1:]) * length / _NUDGE
+            slope[1] -= direction[1] * prior[1, 1]
+            step = np.clip(covariance @ slope, -self._spacing, self._spacing)
+            direction = self._within_reach(direction + step)
+            if np.abs(step).max() < SETTLED:
+                break
+        own = whiten(cues[0])
+        squares = (own**2).sum(0)
+        along = weights * (own * data).sum(0)
+        # Unrelated phases spread evenly over the dimensions.
+        noise = (BIN_OVERLAP / np.maximum(pooled.frames, 0.5) + 3 * RESIDUAL) / len(data)
+        heard = cues[0] * whiten.alive
+        return DirectionMatch(
+            index,
+            heard * np.float32(min(length, 1.5)),
+            float(along.sum() / np.sqrt((weights**2 * squares) @ noise + 1e-9)),
+            float(along.sum() / (weights @ np.sqrt(squares) + 1e-9)),
+            delays[0],
+            float(1 / np.sqrt(length**2 * (weights * squares) @ OMEGA**2 + 1e-6)),
+            direction,
+            covariance,
+            length**2 * energy / 2 + self._prior(direction),
+        )
+
+    def _within_reach(self, direction: Array) -> Array:
+        array_map = self.array_map
+        azimuth, elevation = wrap(direction).tolist()
+        if not array_map.tells_front:
+            azimuth = min(max(azimuth, -np.pi / 2), np.pi / 2)
+        steepest = STEEPEST if array_map.tells_front or array_map.tells_elevation else 0.0
+        return np.array([azimuth, min(max(elevation, -steepest), steepest)])
+
+    def side_nats(self, pooled: Pooled, fix: DirectionMatch) -> float:
+        """Nats for the direction of `fix` against its mirror image, in front or behind."""
+        azimuth, elevation = fix.direction.tolist()
+        both = self._cues_at(np.array([[azimuth, elevation], [np.pi - azimuth, elevation]]))[1]
+        weights = precision(pooled.frames, RESIDUAL)
+        matches = np.maximum((both * pooled.mean).sum(1) @ weights, 0)
+        scores = matches**2 / (2 * (both**2).sum(1) @ weights + 1e-9)
+        return max(float(scores[0] - scores[1]), 0.0)
+
+
+class ArrayPosterior:
+    """See `DirectionFinder`."""
+
+    def __init__(self, array_map: ArrayMap) -> None:
+        self.array_map, self.templates = array_map, ArraySearch(array_map)
+
+    def response(self, direction: Array, frequencies: Array) -> Array:
+        """See `Mapping`. The delays are taken out for the interpolation, which they would spoil."""
+        (leads,), (heard,) = self.array_map.at(direction[None])
+        slow = interpolated(heard * advance(-leads), FREQUENCIES, frequencies)
+        return slow * of_leads(leads, frequencies)
+
+    def refine(self, pooled: Pooled, fix: DirectionMatch) -> Estimate:
+        """Add the map's own error, and flag a direction beyond its range."""
+        array_map, direction = self.array_map, fix.direction.copy()
+        if not array_map.tells_elevation:
+            direction[1] = array_map.limits[1].mean()
+        outside = side_beyond(array_map.limits, direction)
+        extra = (OUTSIDE_SHARE * beyond(array_map.limits, direction)) ** 2
+        if not array_map.tells_elevation:
+            direction[1] = np.nan
+        return Estimate(
+            direction,
+            fix.covariance + np.diag(extra),
+            fix.confidence * (0.5 if outside else 1),
+            outside,
+            side=self.templates.side_nats(pooled, fix) if array_map.tells_front else 0.0,
+            systematic=np.maximum(array_map.spread, ELSEWHERE) ** 2,
+        )
+
+    def arrays(self) -> dict[str, Array]:
+        """See `DirectionFinder`."""
+        return self.array_map.arrays()
+
+
+class _Whitener:
+    """Shrinks cues (..., 2 P, B) along the diffuse sound's, and zeroes the pairs that are dead."""
+
+    def __init__(self, diffuse: Array, alive: Array | float) -> None:
+        self.alive, self._diffuse = alive, diffuse * alive
+        squares = (self._diffuse**2).sum(0) + np.float32(1e-9)
+        self._shrink = self._diffuse * ((1 - (1 + DIFFUSE * squares) ** -0.5) / squares)
+
+    def __call__(self, cues: Array) -> Array:
+        return cues * self.alive - self._shrink * (cues * self._diffuse).sum(-2, keepdims=True)
+
+
+def _likelier(first: DirectionMatch, second: DirectionMatch) -> DirectionMatch:
+    """The better of two peaks, with a covariance that reaches the other while that is likely."""
+    best, other = (first, second) if first.nats >= second.nats else (second, first)
+    doubt = 1 / (1 + math.exp(min(best.nats - other.nats, 50)))
+    if doubt < 0.1:
+        return best
+    apart = wrap(other.direction - best.direction)
+    return DirectionMatch(
+        **vars(best) | {"covariance": best.covariance + doubt * np.outer(apart, apart)}
+    )
+
+
+def _coarse_grid(array_map: ArrayMap) -> tuple[Array, float]:
+    """The templates' directions (G, 2), and the angle between neighbours."""
+    width = float(np.ptp(array_map.leads, axis=1).max()) + 1e-3
+    if not (array_map.tells_front or array_map.tells_elevation):
+        count = int(np.clip(np.pi * width / LINE_SAMPLES, 31, 181)) | 1
+        azimuths = np.linspace(-np.pi / 2, np.pi / 2, count)
+        return np.stack([azimuths, np.zeros(count)], axis=1), max(np.pi / count, COARSE_ANGLES[0])
+    spacing = float(np.clip(COARSE_SAMPLES / width, *COARSE_ANGLES))
+    directions = _even_grid(spacing, STEEPEST)
+    return directions[array_map.tells_front | (np.abs(directions[:, 0]) <= np.pi / 2)], spacing
+
+
+def _even_grid(spacing: float, steepest: float) -> Array:
+    """(G, 2) directions on a spiral, about `spacing` apart."""
+    steps = np.arange(round(4 * np.pi * np.sin(steepest) / spacing**2)) + 0.5
+    heights, turns = np.sin(steepest) * (1 - 2 * steps / len(steps)), np.pi * (1 + 5**0.5) * steps
+    level = np.sqrt(1 - heights**2)
+    return directions_of(np.stack([level * np.cos(turns), level * np.sin(turns), heights], -1))

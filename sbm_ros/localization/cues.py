@@ -1,0 +1,144 @@
+"""ILD and IPD as one point on a sphere, and how far to trust each bin.
+
+A bin's cue is (|R|^2 - |L|^2, 2 Re R L*, 2 Im R L*) / (|R|^2 + |L|^2). It is bounded, so a notch
+in one ear makes no outlier. Averaging shortens it where the sound is diffuse, and two sounds
+that share a bin give the power-weighted mean of their cues.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbm_ros.audio.frame import SOUNDING, Features, FeatureSettings, band_means, to_bins
+from sbm_ros.core.arrays import Array
+
+# Frames 16 ms apart carry all that frames 8 ms apart do. Noise passes the gate in 1 bin in 300.
+SETTINGS = FeatureSettings(window=1024, hop=256, gate_db=6.0)
+# Share of the recent power kept from one frame to the next: what the room still holds of it.
+ECHO_DECAY = 0.4
+# The weight of a bin that rises out of silence. One 5 dB over the recent power has a fifth of it.
+CLEAREST = 2.5
+# A bin counts for nothing up to this many times the floor, and fully far above it.
+NOISE_MARGIN = 3.0
+# Variance that one frame of weight 1 adds to a mean cue, allowing for the frames' overlap.
+FRAME_VARIANCE = 0.6
+# The residual of a quiet room, which weights mean cues before the real one is known.
+TYPICAL_RESIDUAL = np.float32(0.03)
+
+
+@dataclass(frozen=True)
+class Cues:
+    """The cue and the weight of every bin."""
+
+    values: Array
+    """(T, D, F) float32. D is 3 for two ears. More microphones have more, in F wider bands."""
+    weights: Array
+    """(T, F) float32, about 1 for a bin of clear, direct sound."""
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """All that the posterior needs of one source's frames."""
+
+    mean: Array
+    """(D, F) float32"""
+    frames: Array
+    """(F,) float32: the weight behind each mean."""
+
+
+CueMaker = Callable[[Features, Array], Cues]
+"""Gives the cues of features, from a weight (T, F) for each bin."""
+
+
+def bin_cues(features: Features) -> Array:
+    """(T, 3, F) every bin's cue."""
+    values = np.empty((len(features), 3, features.ild.shape[1]), np.float32)
+    level = np.tanh(features.ild * np.float32(np.log(10) / 20), out=values[:, 0])
+    across = np.sqrt(1 - level * level)
+    np.multiply(features.ipd.real, across, out=values[:, 1])
+    np.multiply(features.ipd.imag, across, out=values[:, 2])
+    return values
+
+
+def ear_cues(features: Features, weights: Array) -> Cues:
+    """The cues of two ears, bin by bin."""
+    return Cues(bin_cues(features), weights)
+
+
+def onset_weights(features: Features, ratios: Array, echo: Array | None = None) -> Array:
+    """(T, F) the `rise` of each bin, as far as it stands above the noise floor.
+
+    `ratios` are the features' `band_ratios`.
+    """
+    weights = rise(features.power if features.ipd.all() else _filled_power(features), echo)
+    weights *= np.maximum(1 - NOISE_MARGIN * features.noise_floor / features.power, 0)
+    weights *= to_bins(ratios > SOUNDING)
+    return weights
+
+
+def _filled_power(features: Features) -> Array:
+    """(T, F) the power, with each hidden bin at the typical level of those kept in its band.
+
+    Left at the floor, it would make an onset of whatever follows it, even of an echo.
+    """
+    kept, power = features.ipd != 0, features.power
+    share = band_means(kept.astype(np.float32))
+    logs = band_means(np.log(power, where=kept, out=np.zeros_like(power)))
+    typical = np.exp(logs / np.maximum(share, np.float32(1e-6))) * (share > 0)
+    return np.where(kept, power, np.maximum(power, to_bins(typical)))
+
+
+def rise(power: Array, echo: Array | None = None) -> Array:
+    """(T, F) weights that favour onsets, where the direct sound leads its echoes.
+
+    They go with the sixth power of the share that is new. `echo` (F,) is the recent power before
+    the first frame, and is updated in place.
+    """
+    recent = np.empty((len(power) + 1, power.shape[1]), np.float32)
+    recent[0] = power[0] if echo is None else echo
+    np.multiply(power, np.float32(1 - ECHO_DECAY), out=recent[1:])
+    # A first-order filter, unrolled by doubling: what lies 8 frames back has faded by 30 dB.
+    for lag in (1, 2, 4):
+        recent[lag:] += recent[:-lag] * np.float32(ECHO_DECAY**lag)
+    if echo is not None:
+        echo[:] = recent[-1]
+    risen = power / (power + recent[:-1])
+    risen *= risen
+    weights: Array = risen * risen
+    weights *= risen
+    weights *= np.float32(CLEAREST)
+    return weights
+
+
+def mean_age(weights: Array) -> float:
+    """The frames from the middle of the evidence with `weights` (T, F) to the last one."""
+    # A bin tells of the delay in proportion to the square of its frequency.
+    squares = np.arange(1, weights.shape[1] + 1, dtype=np.float32) ** 2
+    recency = np.maximum(weights @ squares, 0)[::-1]
+    return float(recency @ np.arange(len(recency)) / (recency.sum() + 1e-6))
+
+
+def pool(cues: Cues) -> Pooled:
+    """The weighted mean over time."""
+    return from_sums(np.einsum("tcf,tf->cf", cues.values, cues.weights), cues.weights.sum(0))
+
+
+def from_sums(total: Array, frames: Array) -> Pooled:
+    """From the weighted sum of cues (3, F) and the sum of the weights (F,)."""
+    return Pooled(total / np.maximum(frames, np.float32(1e-6)), frames)
+
+
+def precision(frames: Array, residual: Array | np.float32) -> Array:
+    """One over the variance of a mean cue: the map's `residual`, and what few frames add."""
+    return frames / (frames * residual + np.float32(FRAME_VARIANCE))
+
+
+def delayed(cues: Array, delay: Array | float) -> Array:
+    """`cues` (..., 3, F) with the right ear `delay` (...) samples earlier."""
+    bins = cues.shape[-1]
+    phase = (np.asarray(delay)[..., None] * (np.arange(1, bins + 1) * np.pi / bins)).astype("f4")
+    cos, sin = np.cos(phase), np.sin(phase)
+    real = cues[..., 1, :] * cos - cues[..., 2, :] * sin
+    imaginary = cues[..., 1, :] * sin + cues[..., 2, :] * cos
+    return np.stack([np.broadcast_to(cues[..., 0, :], real.shape), real, imaginary], axis=-2)

@@ -1,0 +1,163 @@
+"""The trained default method: how many sources a recording holds, and where they are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sbm_ros.audio.frame import BAND_BINS, Features, FeatureSettings
+from sbm_ros.core.arrays import Array
+from sbm_ros.localization.array import ArrayPosterior
+from sbm_ros.localization.array_map import ArrayMap
+from sbm_ros.localization.binaural import DirectionPosterior
+from sbm_ros.localization.cue_map import CueMap
+from sbm_ros.localization.cues import SETTINGS, Cues, Pooled
+from sbm_ros.localization.interface import Estimate
+from sbm_ros.localization.several_sources import Voice, alone, among, split
+from sbm_ros.localization.sources import MAX_SOURCES
+from sbm_ros.localization.steady import TWO_SOUNDS, BackgroundSplit, locate_pair
+from sbm_ros.localization.templates import DirectionFinder
+
+# While a machine runs, a second voice no stronger than this is that machine's flutter.
+FLUTTER_STRENGTH = 10.0
+# Under this confidence a sound has no direction, even if the caller insists on a source.
+NO_DIRECTION = 0.1
+# With a longer delay than this many samples (39 cm), even low sound can arrive out of phase.
+IN_PHASE_DELAY = 18.0
+# One source needs no masks, and loses nothing to frames 24 ms apart, which cost a third less.
+LONE_SETTINGS = replace(SETTINGS, hop=384)
+
+
+class DefaultMapping:
+    """Finds and counts sources, with the map of two ears or that of an array."""
+
+    settings = SETTINGS
+
+    def __init__(self, posterior: DirectionFinder, max_sources: int) -> None:
+        self.posterior = posterior
+        self._array = isinstance(posterior, ArrayPosterior)
+        self.microphones = (
+            posterior.templates.microphones if isinstance(posterior, ArrayPosterior) else 2
+        )
+        self.max_sources = max_sources
+        self._polarity = self._find_polarity()
+
+    def settings_for(self, count: int | None) -> FeatureSettings:
+        """See `Mapping`."""
+        return LONE_SETTINGS if count == 1 else SETTINGS
+
+    def assumed_floor(self, power: Array) -> Array:
+        """Silence: the method itself tells steady sounds from those that come and go."""
+        return np.zeros(power.shape[1], np.float32)
+
+    def polarity(self) -> Array | None:
+        """See `Mapping`."""
+        return self._polarity
+
+    def _find_polarity(self) -> Array | None:
+        """The first microphone's pairs come first, and low sound is in phase."""
+        if np.abs(self.posterior.templates.pair_delays).max() > IN_PHASE_DELAY:
+            return None
+        templates = self.posterior.templates.templates
+        low = templates[..., : max(templates.shape[2] // 32, 2)].mean((0, 2))
+        return np.sign(np.r_[1, low[: self.microphones - 1] if self._array else low[1]])
+
+    def response(self, direction: Array, frequencies: Array) -> Array:
+        """See `Mapping`."""
+        return self.posterior.response(direction, frequencies)
+
+    def locate(self, features: Features, count: int | None) -> list[Estimate]:
+        """The sources in `features`: voices, strongest first, then steady sounds.
+
+        With a `count`, that many unless no sound has a direction.
+        """
+        parts = BackgroundSplit(features, self.posterior.templates.cues, self.settings_for(count))
+        changing = parts.changing(expected=count is not None)
+        steady = None if changing and count == 1 else parts.steady()
+        hum = alone(self.posterior.templates, steady) if steady else None
+        if hum and not hum.fix.is_source:
+            insisted = count and not changing
+            hum = hum if insisted and hum.fix.confidence > NO_DIRECTION else None
+
+        voices = self.voices(changing, None if hum else count) if changing else []
+        if changing is None or (count is None and not voices):
+            return self._steady(hum, count) if hum else []
+        no_share = np.zeros((len(features), features.power.shape[1] // BAND_BINS), np.float32)
+        steady_sound = [replace(self._refine(hum), share=no_share)] if hum else []
+        if count is None:
+            voices = self._without_flutter(voices, parts.background)
+            # Behind a voice, a steady sound from where no one was calibrated is a machine.
+            steady_sound = [sound for sound in steady_sound if not sound.outside]
+        elif len(voices) + len(steady_sound) < count:
+            voices = self.voices(changing, count - len(steady_sound))
+        return [*map(self._refine, voices), *steady_sound][: count or self.max_sources]
+
+    def voices(
+        self, cues: Cues, count: int | None, brief: bool = False, extra: int = 0
+    ) -> list[Voice]:
+        """`cues` parted among `count` voices, or as many as they hold. The strongest is first.
+
+        `brief` cues are too few for reflections to tell voices apart: their delays must differ.
+        So must those of three or more, whose masks leak into each other, and an array's, whose
+        bands hold no reflections. Up to `extra` more than `max_sources` are counted.
+        """
+        bank, brief = self.posterior.templates, brief or self._array
+        if count is not None and count > 1:
+            found = among(bank, cues, count)
+        else:
+            whole = alone(bank, cues)
+            found = [whole] if count or whole.fix.is_source else []
+            for more in range(2, (count or self.max_sources + extra) + 1):
+                parts = split(bank, cues, whole, more, apart=brief or more > 2)
+                if not parts:
+                    break
+                found = parts
+        return sorted(found, key=lambda voice: -voice.fix.strength)
+
+    def _without_flutter(self, voices: list[Voice], background: Pooled | None) -> list[Voice]:
+        """`voices` less a faint one that is only the louder moments of the steady `background`."""
+        if len(voices) == 1 or background is None:
+            return voices
+        if not self.posterior.templates.search(background).is_source:
+            return voices
+        return voices[:1] + [voice for voice in voices[1:] if voice.fix.strength > FLUTTER_STRENGTH]
+
+    def _refine(self, voice: Voice) -> Estimate:
+        return replace(self.posterior.refine(voice.pooled, voice.fix), share=voice.mask)
+
+    def _steady(self, hum: Voice, count: int | None) -> list[Estimate]:
+        posterior, found = self.posterior, [self._refine(hum)]
+        if (count or self.max_sources) == 1:
+            return found
+        others = [hum.fix.cues]
+        if isinstance(posterior, DirectionPosterior):
+            pair = locate_pair(posterior, hum.pooled)
+            if count is None:
+                return pair.estimates if pair.evidence > TWO_SOUNDS else found
+            found = pair.estimates
+            others = [posterior.cues_at(one.direction) / count for one in found]
+        # Each further source is what the others leave.
+        while len(found) < (count or self.max_sources):
+            rest = Pooled(hum.pooled.mean - np.sum(others, axis=0), hum.pooled.frames)
+            fix = posterior.templates.search(rest)
+            if count is None and not fix.is_source:
+                break
+            found.append(posterior.refine(rest, fix))
+            others.append(fix.cues)
+        return found
+
+    def arrays(self) -> dict[str, Array]:
+        """For the model file."""
+        return {**self.posterior.arrays(), "max_sources": np.array(self.max_sources)}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Array], settings: FeatureSettings) -> "DefaultMapping":
+        """The inverse of `arrays`."""
+        if settings != SETTINGS:
+            raise ValueError("its feature settings are not the default method's")
+        if not 1 <= (max_sources := int(arrays["max_sources"])) <= MAX_SOURCES:
+            raise ValueError(f"it claims to find {max_sources} sources")
+        if "leads" in arrays:
+            return cls(ArrayPosterior(ArrayMap.from_arrays(arrays)), max_sources)
+        return cls(
+            DirectionPosterior(CueMap.from_arrays(arrays, settings.window // 2)), max_sources
+        )

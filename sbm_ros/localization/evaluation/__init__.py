@@ -1,5 +1,0 @@
-"""A model's error on labelled recordings.
-
-scores  Answers matched with the truth, and their summary
-plot    Truth, estimates and maps of the error
-"""

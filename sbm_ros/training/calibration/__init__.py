@@ -1,0 +1,1 @@
+"""Collecting a training set from a robot's own ears and camera."""

@@ -1,0 +1,311 @@
+"""From labelled recordings to a model with its report."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+
+from sbm_ros.audio.block import check_audio
+from sbm_ros.audio.echo.signature import OWN_VOICE_FILE, OwnVoice, learn_own_voice, steady_misfit
+from sbm_ros.audio.noise import measure_noise_floor
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.camera import Camera
+from sbm_ros.core.directions import MIN_SPAN, extent, position_ids, wrap
+from sbm_ros.core.errors import SbmError
+from sbm_ros.core.microphones import EARS, Channels, Microphones, check_channels
+from sbm_ros.data.audio_file import open_audio
+from sbm_ros.data.dataset import LABELS_FILE, Dataset, read_dataset
+from sbm_ros.data.media import read_microphones
+from sbm_ros.localization import paper, phat
+from sbm_ros.localization.interface import Example, Fit, Progress, no_progress
+from sbm_ros.localization.model import Finding, Model, method_module
+from sbm_ros.localization.model_file import check_path
+from sbm_ros.localization.sources import MAX_SOURCES
+from sbm_ros.training import fitting
+from sbm_ros.training.findings import review
+from sbm_ros.training.screening import FileExample, screen
+
+AVASM_CAMERA = Camera.from_fov(28.0, 640, 480)
+# A loudspeaker may lie just past the edge while its marker is in view. Further out, as a share
+# of the picture, the labels belong to another camera.
+EDGE_MARGIN = 0.05
+
+# The onsets of speech fit a direction better than a steady noise from there does, by about this.
+ONSETS_DB = 1.5
+
+# A plane through the labels takes three, and cross-validation holds some back.
+MIN_POSITIONS = 5
+
+_NAME_CAMERA = (
+    "Name the camera with --camera, with --fov and --image-size, or in the folder's camera.yaml"
+)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A data set's truth."""
+
+    directions: tuple[Array, ...]
+    """For each recording (M, 2), where M counts its sources."""
+    camera: Camera | None
+    assumed: str | None = None
+    """A sentence for the user, if the camera was assumed."""
+
+
+FITTERS = {"default": fitting.fit, "paper": paper.fit, "phat": phat.fit}
+
+
+def own_camera(dataset: Dataset) -> Camera | None:
+    """The camera that is stored with the data set."""
+    return None if dataset.camera_file is None else Camera.from_yaml(dataset.camera_file)
+
+
+def read_labels(dataset: Dataset, camera: Camera | None, remedy: str) -> Labels:
+    """The directions of the labels, as `camera` sees them if they are pixels.
+
+    `remedy` says how the user of the calling command can name the right camera.
+    """
+    if not dataset.in_pixels:
+        return Labels(tuple(wrap(recording.labels) for recording in dataset.recordings), camera)
+    assumed = None
+    if camera is None:
+        if not _in_corpus_form(dataset):
+            raise SbmError(f"The labels of {dataset.folder} are pixels, with no camera", remedy)
+        camera = AVASM_CAMERA
+        assumed = (
+            f"No camera is given for {dataset.folder}, so that of the AVASM corpus is assumed:"
+            " 640x480 pixels and 28 degrees wide"
+        )
+    size = np.array(camera.size)
+    for recording in dataset.recordings:
+        for pixel in recording.labels:
+            if (np.abs(pixel / size - 0.5) > 0.5 + EDGE_MARGIN).any():
+                raise SbmError(
+                    f"The label ({pixel[0]:g}, {pixel[1]:g}) of {recording.path} lies outside the"
+                    f" {'assumed ' if assumed else ''}{camera.width}x{camera.height} picture",
+                    f"Correct the label if the camera is right. {remedy}",
+                )
+    return Labels(tuple(camera.directions(r.labels) for r in dataset.recordings), camera, assumed)
+
+
+def _in_corpus_form(dataset: Dataset) -> bool:
+    names = [path.name.lower() for path in dataset.folder.iterdir()]
+    return LABELS_FILE not in names and any(name.startswith("pixel_positions") for name in names)
+
+
+def fit_own_voice(
+    audio: Array | None, folders: Mapping[Path, Microphones]
+) -> tuple[OwnVoice | None, list[Finding]]:
+    """From `audio` (C, n), or else from the first own_voice.wav in `folders`, if that is usable."""
+    if audio is not None:
+        return learn_own_voice(audio), []
+    stored = next((path for one in folders if (path := one / OWN_VOICE_FILE).is_file()), None)
+    if stored is None:
+        return None, []
+    try:
+        return learn_own_voice(read_microphones(stored, folders[stored.parent])), []
+    except SbmError as error:
+        cause = f"{error.cause}, so it is left out"
+        return None, [Finding("own_voice_unusable", cause, error.remedy, (str(stored),))]
+
+
+def mistaken_for_robot(own_voice: OwnVoice | None, examples: Sequence[Example]) -> list[Finding]:
+    """Name the places at which a person would be taken for the robot."""
+    if own_voice is None:
+        return []
+    misfits = np.array([steady_misfit(example.load(), own_voice) for example in examples])
+    alike = np.flatnonzero(misfits < own_voice.misfit_db + ONSETS_DB)
+    if not len(alike):
+        return []
+    return [
+        Finding(
+            "own_voice_in_view",
+            f"{len(alike)} of the {len(examples)} recordings sound like the robot's own voice,"
+            " so a person at those places may be ignored",
+            "Check that only the robot speaks in that recording. If so, train without it, and give"
+            " the nodes the played audio or robot_speaking",
+            tuple(examples[index].name for index in alike.tolist()),
+        )
+    ]
+
+
+def train(
+    datasets: Sequence[Path | str],
+    *,
+    method: str = "default",
+    camera: Camera | None = None,
+    noise: Array | None = None,
+    own_voice: Array | None = None,
+    microphones: Sequence[int] | Microphones | None = None,
+    max_sources: int = 2,
+    progress: Progress = no_progress,
+) -> Model:
+    """Fit one model to the data sets in these folders.
+
+    Without `camera`, each data set's pixels are read with its own camera.yaml, or else with
+    another's, and the model keeps the first. Without `noise` (2, n), the first silence.wav serves,
+    and without `own_voice` (2, n), the robot speaking alone, the first own_voice.wav. Both are at
+    16 kHz, as `read_binaural` gives them. Input of any other form raises `SbmError`.
+
+    `microphones` are the channels to use, which the model remembers. With more than two, `noise`
+    and `own_voice` have a row for each, as `read_microphones` gives them.
+    """
+    folders = _folders(datasets)
+    _check_options(method, camera, max_sources, progress)
+    if len({folder.resolve() for folder in folders}) < len(folders):
+        raise SbmError("A data set is named twice", "Name each folder once")
+    sets = [read_dataset(folder) for folder in folders]
+    channels, choices = choose_channels(sets, microphones)
+    noise = None if noise is None else check_audio(noise, "noise", len(channels))
+    own_voice = None if own_voice is None else check_audio(own_voice, "own_voice", len(channels))
+    cameras = [camera or own_camera(dataset) for dataset in sets]
+    camera = next((found for found in cameras if found), None)
+
+    examples: list[Example] = []
+    signature, notes = fit_own_voice(own_voice, {one.folder: choices[one.folder] for one in sets})
+    for group, (dataset, own) in enumerate(zip(sets, cameras, strict=True)):
+        labels = read_labels(dataset, own or camera, _NAME_CAMERA)
+        camera = camera or labels.camera
+        if labels.assumed:
+            notes.append(Finding("assumed_camera", labels.assumed, _NAME_CAMERA))
+        for recording, directions in zip(dataset.recordings, labels.directions, strict=True):
+            if len(directions) != 1:
+                raise SbmError(
+                    f"{dataset.folder} holds mixtures of {len(directions)} sources",
+                    "Train on recordings of one source each; mixtures are for `sbm evaluate`",
+                )
+            load = partial(read_microphones, recording.path, choices[dataset.folder])
+            examples.append(FileExample(str(recording.path), directions[0], load, group))
+
+    stored = next((dataset.noise_file for dataset in sets if dataset.noise_file), None)
+    if noise is None and stored:
+        noise = read_microphones(stored, choices[stored.parent])
+        if not noise.any():
+            noise = None
+            cause = "The recording of the empty room holds only zeros, and is left out"
+            remedy = "Turn off the driver's noise gate and record it again"
+            notes.append(Finding("silent", cause, remedy, (str(stored),)))
+    model = train_examples(
+        examples,
+        method=method,
+        camera=camera,
+        noise=noise,
+        max_sources=max_sources,
+        progress=progress,
+    )
+    findings = (*notes, *model.report.findings, *mistaken_for_robot(signature, examples))
+    report = replace(model.report, findings=findings)
+    remembered = None if channels == EARS else channels
+    return replace(model, report=report, own_voice=signature, channels=remembered)
+
+
+def choose_channels(
+    sets: Sequence[Dataset], given: Sequence[int] | Microphones | None
+) -> tuple[Channels, dict[Path, Microphones]]:
+    """The sound card's channels to train on, and what to read of the files in each folder."""
+    first = sets[0]
+    if not isinstance(given, Microphones):
+        given = Microphones() if given is None else Microphones(check_channels(given), named=True)
+    if first.channels is not None and not (given.named and given.channels):
+        given = Microphones(first.channels)
+    if given.channels is None:
+        given = replace(given, channels=given.among(open_audio(first.recordings[0].path).channels))
+    assert given.channels is not None
+    given = replace(given, count=len(given.channels))
+    return given.channels or EARS, {one.folder: one.microphones(given) for one in sets}
+
+
+def train_examples(
+    examples: Sequence[Example],
+    *,
+    method: str = "default",
+    camera: Camera | None = None,
+    noise: Array | None = None,
+    max_sources: int = 2,
+    progress: Progress = no_progress,
+) -> Model:
+    """`train` for recordings that are already labelled with directions."""
+    _check_options(method, camera, max_sources, progress)
+    _check_positions(examples)
+    screening = screen(examples, noise, progress)
+    heard = [example for example, mute in zip(examples, screening.silent, strict=True) if not mute]
+    try:
+        _check_positions(heard)
+    except SbmError as error:
+        raise SbmError(
+            f"{len(examples) - len(heard)} of the {len(examples)} recordings are silent,"
+            " which leaves too few positions",
+            "Check that the microphones are not muted and the source is sounding, and record again",
+        ) from error
+
+    if method != "default" and (count := len(heard[0].load())) > 2:
+        raise SbmError(
+            f"The method {method} takes two microphones, and not {count}",
+            "Choose two with --channels, or use the default method",
+        )
+    fit: Fit = FITTERS[method](heard, noise, int(max_sources), progress)
+    settings = fit.mapping.settings
+    return Model(
+        method=method,
+        mapping=fit.mapping,
+        settings=settings,
+        noise_floor=None if noise is None else measure_noise_floor(noise, settings),
+        camera=camera,
+        calibrated=extent(np.array([example.direction for example in heard], float)[~fit.rejected]),
+        report=review(examples, screening, fit, camera),
+    )
+
+
+def _folders(datasets: object) -> list[Path]:
+    remedy = 'Pass a list of folders, such as ["calibration"]'
+    if isinstance(datasets, str | bytes) or not isinstance(datasets, Iterable):
+        raise SbmError(f"`datasets` is a {type(datasets).__name__}, not a list", remedy)
+    if not (folders := [check_path(folder, "a data set") for folder in datasets]):
+        raise SbmError("No data set was given", remedy)
+    return folders
+
+
+def _check_options(method: str, camera: object, max_sources: object, progress: object) -> None:
+    method_module(method)
+    if not (camera is None or isinstance(camera, Camera)):
+        raise SbmError(
+            f"`camera` is a {type(camera).__name__}, not a Camera",
+            "Pass Camera.from_yaml(path) or Camera.from_fov(degrees, width, height)",
+        )
+    if not (isinstance(max_sources, Real) and float(max_sources) in range(1, MAX_SOURCES + 1)):
+        raise SbmError(
+            f"A model cannot be trained for {max_sources!r} sources",
+            f"Give --max-sources from 1 to {MAX_SOURCES}",
+        )
+    if not callable(progress):
+        raise SbmError(
+            f"`progress` is a {type(progress).__name__}, not a function",
+            "Pass one that takes a stage's name, how much is done and the total, or leave it out",
+        )
+
+
+def _check_positions(examples: Sequence[Example]) -> None:
+    for example in examples:
+        if not np.isfinite(example.direction).all() or abs(example.direction[1]) > np.pi / 2:
+            raise SbmError(
+                f"The label of {example.name} is not a direction",
+                "Give a finite azimuth, and an elevation from -90 to 90 degrees",
+            )
+    directions = np.array([example.direction for example in examples])
+    positions = int(position_ids(directions).max()) + 1 if examples else 0
+    remedy = "Record positions all over the view: 100 do well, and take five minutes"
+    if positions == 1 and len(examples) > 1:
+        raise SbmError(f"All {len(examples)} recordings have the same position", remedy)
+    if positions < MIN_POSITIONS:
+        raise SbmError(
+            f"Too few positions to train on: {positions}, where the least is {MIN_POSITIONS}",
+            remedy,
+        )
+    if (span := np.ptp(directions[:, 0])) < MIN_SPAN:
+        raise SbmError(
+            f"The labels span only {np.degrees(span):.1f} degrees of azimuth",
+            "Record positions from left to right, and check the labels' unit: pixels or degrees",
+        )

@@ -1,0 +1,153 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sbm_ros.core.errors import SbmError
+from sbm_ros.localization.binaural import DirectionPosterior
+from sbm_ros.localization.cones import BIN_OVERLAP
+from sbm_ros.localization.cues import Pooled, precision
+from sbm_ros.localization.default import DefaultMapping
+from sbm_ros.localization.interface import Example, no_progress
+from sbm_ros.localization.locate import localize
+from sbm_ros.training import fitting
+from sbm_ros.training.trainer import train_examples
+
+
+def degrees(sources):
+    """(M, 2), from right to left."""
+    return np.degrees(sorted((source.azimuth, source.elevation or 0) for source in sources))
+
+
+@pytest.mark.parametrize("direction", [(-15, 8), (0, 0), (6.5, -9), (17, 3)])
+def test_one_talker_is_found_once(model, stage, direction):
+    (source,) = localize(model, stage.heard(stage.voice(*direction)))
+    error = np.abs(degrees([source])[0] - direction)
+    assert error[0] < 1 and error[1] < 3
+    assert source.in_image and source.outside is None and source.confidence > 0.9
+    assert (source.u < 320) == (source.azimuth > 0)
+
+
+def test_the_ellipse_holds_the_truth_and_is_small(model, stage):
+    inside, widths = [], []
+    for n, truth in enumerate(stage.studio.rng.uniform([-17, -12], [17, 12], (24, 2))):
+        (source,) = localize(model, stage.heard(stage.voice(*truth, 1.5, n % 3)), 1)
+        miss = np.radians(degrees([source])[0] - truth)
+        inside.append(miss @ np.linalg.solve(source.covariance, miss) < 4.605)
+        widths.append(np.degrees(np.sqrt(source.covariance.diagonal())))
+    assert np.mean(inside) >= 0.75
+    assert (np.median(widths, axis=0) < [0.8, 4]).all()
+
+
+@pytest.mark.parametrize("count", [None, 2])
+@pytest.mark.parametrize("kinds", ["voice voice", "hiss hiss", "hiss voice"])
+def test_two_sources_at_once(model, stage, kinds, count):
+    first, second = (getattr(stage, kind) for kind in kinds.split())
+    other = {"voice": 1} if kinds == "voice voice" else {}
+    found = degrees(localize(model, stage.heard(first(-9, 5, **other) + second(8, -4)), count))
+    assert found[:, 0] == pytest.approx([-9, 8], abs=1.5)
+    assert found[0, 1] == pytest.approx(5, abs=4)
+
+
+def test_three_talkers_are_counted_where_the_model_allows(model, stage):
+    audio = stage.heard(sum(stage.voice(14 * n - 14, seconds=3, voice=n) for n in range(3)))
+    assert len(localize(model, audio)) == 2
+    three = replace(model, mapping=DefaultMapping(model.mapping.posterior, 3))
+    assert degrees(localize(three, audio))[:, 0] == pytest.approx([-14, 0, 14], abs=1.5)
+    with pytest.raises(SbmError, match="--max-sources"):
+        localize(model, audio, 3)
+
+
+@pytest.mark.parametrize("count", [None, 1, 2])
+@pytest.mark.parametrize("floor_is_known", [True, False])
+def test_an_empty_room_has_no_source(model, stage, floor_is_known, count):
+    model = model if floor_is_known else replace(model, noise_floor=None)
+    assert localize(model, stage.heard(stage.pause(3)), count) == []
+    assert localize(model, stage.pause(1), count) == []
+
+
+def test_a_machine_is_a_source_until_it_is_known(model, stage):
+    machine = stage.heard(stage.hiss(10, seconds=6))
+    assert degrees(localize(model, machine[:, :32_000]))[:, 0] == pytest.approx([10], abs=1)
+    assert localize(model, machine[:, :32_000], noise=machine[:, 32_000:]) == []
+
+
+@pytest.mark.parametrize("count", [None, 1])
+def test_a_talker_is_found_over_an_unknown_machine(model, stage, count):
+    audio = stage.heard(stage.voice(-7, seconds=3) + 0.5 * stage.hiss(70, seconds=3))
+    assert degrees(localize(model, audio, count))[:, 0] == pytest.approx([-7], abs=1)
+
+
+@pytest.mark.parametrize("azimuth", [-80, -45, -27, 27, 45, 80, 130])
+def test_a_talker_beyond_the_range_is_flagged_with_the_side(model, stage, azimuth):
+    (source,) = localize(model, stage.heard(stage.voice(azimuth)))
+    assert source.outside == ("left" if azimuth > 0 else "right")
+    assert not source.in_image and source.confidence <= 0.5
+
+
+def test_the_closed_form_matches_a_sum_over_a_fine_grid(model):
+    """The posterior without room templates, against brute force over direction and gain."""
+    cue_map = model.mapping.posterior.cue_map
+    cue_map = replace(cue_map, rooms=cue_map.rooms[:0], room_residuals=cue_map.room_residuals[:0])
+    posterior, rng = DirectionPosterior(cue_map), np.random.default_rng(0)
+    mean = 1.1 * posterior.cues_at(np.radians([4, 3])) + rng.normal(0, 0.3, (3, 512))
+    pooled = Pooled(mean.astype("f4"), np.full(512, 0.5, "f4"))
+    fix = posterior.templates.search(pooled)
+
+    root = np.sqrt(precision(pooled.frames, cue_map.residual) / BIN_OVERLAP)
+    factors = (
+        posterior.templates.gain_terms[:, None] * posterior.templates.templates[fix.index]
+    ) * root
+    factors = factors.reshape(len(factors), -1)
+    inverse = np.linalg.inv(np.eye(3 * 512) + factors.T @ factors)
+    near = np.flatnonzero(np.abs(np.degrees(cue_map.centres[:, 0]) - 4) < 4)
+    steps = np.array([(a, e) for a in (-1, 0, 1) for e in (-1, 0, 1)]) * cue_map.spacing / 3
+    cues = cue_map.offsets[near, None] + np.einsum("sl,klcb->kscb", steps, cue_map.slopes[near])
+    misses = ((mean - cues @ cue_map.basis * fix.gain) * root).reshape(-1, 3 * 512)
+    log_weights = -((misses @ inverse) * misses).sum(1) / 2 + posterior.log_prior[near].repeat(9)
+    weights = np.exp(log_weights - log_weights.max())
+    expected = weights @ (cue_map.centres[near, None] + steps).reshape(-1, 2) / weights.sum()
+    elevations = (cue_map.centres[near, None] + steps)[..., 1].ravel()
+    order = elevations.argsort()
+    median = np.interp(weights.sum() / 2, weights[order].cumsum(), elevations[order])
+    expected[1] = (expected[1] + median) / 2
+    # The pieces are Gaussian and the grid's cells square: they agree to a quarter of a piece.
+    assert np.degrees(posterior(pooled).direction) == pytest.approx(np.degrees(expected), abs=0.25)
+
+
+def examples_of(labels, recordings):
+    return [
+        Example(str(n), np.radians(label), lambda audio=audio: audio)
+        for n, (label, audio) in enumerate(zip(labels, recordings, strict=True))
+    ]
+
+
+def test_speech_trains_it_and_wrong_labels_are_left_out(stage):
+    labels = stage.studio.rng.uniform([-20, -10], [20, 10], (50, 2))
+    recordings = [stage.heard(stage.voice(*at, 1.2, n % 3)) for n, at in enumerate(labels)]
+    recordings[:5] = [stage.heard(stage.voice(side, seconds=1.2)) for side in (60, 50, 70, 55, -60)]
+    fit = fitting.fit(examples_of(labels, recordings), None, 2, no_progress)
+    assert np.flatnonzero(fit.rejected).tolist() == [0, 1, 2, 3, 4]
+    assert np.abs(np.degrees(fit.held_out[5:, 0]) - labels[5:, 0]).mean() < 0.5
+
+
+def test_labels_that_belong_to_other_files_are_refused(stage):
+    labels = np.c_[np.linspace(-20, 20, 30), np.zeros(30)]
+    recordings = [stage.heard(stage.hiss(*label, 0.3)) for label in labels]
+    shuffled = np.random.default_rng(0).permutation(labels)
+    with pytest.raises(SbmError, match="does not follow the labels"):
+        fitting.fit(examples_of(shuffled, recordings), None, 2, no_progress)
+
+
+@pytest.mark.parametrize(
+    ("azimuths", "tests"),
+    [(range(-90, 91, 10), [-65, -25, 5, 45]), (range(-170, 181, 10), [-135, -25, 45, 165])],
+)
+def test_a_coarse_row_of_positions_gives_azimuth_alone(stage, azimuths, tests):
+    labels = [(azimuth, 0) for azimuth in azimuths]
+    recordings = [stage.heard(stage.hiss(*label, 1)) for label in labels]
+    model = train_examples(examples_of(labels, recordings))
+    for azimuth in tests:
+        (source,) = localize(model, stage.heard(stage.voice(azimuth)))
+        assert np.degrees(source.azimuth) == pytest.approx(azimuth, abs=3)
+        assert source.elevation is None and source.u is None and source.outside is None
