@@ -207,10 +207,10 @@ def _expect(x: Array, log_joint: Array) -> tuple[Array, float]:
 
 def _normalise(log_joint: Array) -> tuple[Array, float]:
     peak = log_joint.max(axis=1, keepdims=True)
-    shares = np.exp(np.maximum(log_joint - peak, np.log(NEGLIGIBLE) - 1))
-    shares[shares < NEGLIGIBLE] = 0
-    totals = shares.sum(axis=1, keepdims=True)
-    return shares / totals, float((peak + np.log(totals)).mean())
+    responsibilities = np.exp(np.maximum(log_joint - peak, np.log(NEGLIGIBLE) - 1))
+    responsibilities[responsibilities < NEGLIGIBLE] = 0
+    totals = responsibilities.sum(axis=1, keepdims=True)
+    return responsibilities / totals, float((peak + np.log(totals)).mean())
 
 
 def _outer(rows: Array) -> Array:

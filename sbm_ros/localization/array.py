@@ -1,4 +1,6 @@
-"""The direction whose cues match best: a coarse grid all round, then Gauss-Newton steps.
+"""Directions from an array of microphones: its map, and the search in it.
+
+The grid has E rows of elevation and A columns of azimuth.
 
 A room's diffuse sound is alike at microphones that are close together, and would pass for a source
 or pull one towards equal delays. So what lies along its mean cue counts for little.
@@ -9,13 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sbm_ros.audio.block import RATE
 from sbm_ros.audio.frame import Features
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import directions_of, side_beyond, unit_vectors, wrap
-from sbm_ros.localization.array_map import ArrayMap
+from sbm_ros.core.head_geometry import MAX_MICROPHONES, HeadGeometry
 from sbm_ros.localization.cues import Cues, Pooled, pool, precision
 from sbm_ros.localization.interface import Estimate, interpolated, of_leads
 from sbm_ros.localization.pair_cues import (
+    BANDS,
     FREQUENCIES,
     OMEGA,
     across_pairs,
@@ -28,12 +32,27 @@ from sbm_ros.localization.pair_cues import (
 from sbm_ros.localization.templates import (
     BIN_OVERLAP,
     ELSEWHERE,
+    MAX_DELAY,
     OUTSIDE_NATS,
     OUTSIDE_SHARE,
     Match,
     Templates,
     beyond,
 )
+
+# With the delays kept apart, a straight line between these is right to a twentieth of a degree.
+STEP = np.radians(5.0)
+SHAPE = (37, 73)
+GRID = np.stack(
+    np.meshgrid(np.linspace(-np.pi, np.pi, SHAPE[1]), np.linspace(-np.pi / 2, np.pi / 2, SHAPE[0])),
+    axis=-1,
+).reshape(-1, 2)
+"""(E A, 2)"""
+# The room's echoes have about this share of the direct sound's power at an onset. A microphone in
+# the head's shadow hears them just as well, so its phase is less sure.
+ECHOES = 0.2
+# What a ruler leaves uncertain of a head's azimuths and elevations.
+MEASURED_BY_HAND = np.radians([1.5, 2.0])
 
 # Neighbouring templates differ by this many samples at the widest pair, and by an angle in this
 # range.
@@ -59,6 +78,88 @@ _NUDGES = np.array([[0, 0], [_NUDGE, 0], [0, _NUDGE]])
 
 
 @dataclass(frozen=True)
+class ArrayMap:
+    """From `GRID[n]`, microphone c hears responses[n, c] * advance(tdoa_samples[n, c])."""
+
+    tdoa_samples: Array
+    """(E A, C) samples by which each microphone hears it before the head's centre."""
+    responses: Array
+    """(E A, C, B) complex64. Their length, up to 1, says how sure their phase is."""
+    limits: Array
+    """(2, 2) the least and greatest azimuth, then elevation, that the map is known for."""
+    spread: Array
+    """(2,) deviation of the map's own error."""
+    tells_front: bool
+    """Whether front and back sound different."""
+    tells_elevation: bool
+
+    def at(self, directions: Array) -> tuple[Array, Array]:
+        """The delays (N, C) and the whole responses (N, C, B) from `directions` (N, 2)."""
+        columns = (directions[:, 0] + np.pi) % (2 * np.pi) / STEP
+        rows = (directions[:, 1] + np.pi / 2) / STEP
+        column = np.minimum(columns.astype(int), SHAPE[1] - 2)
+        row = np.clip(rows.astype(int), 0, SHAPE[0] - 2)
+        right, up = columns - column, rows - row
+        corners = (row * SHAPE[1] + column)[:, None] + (0, 1, SHAPE[1], SHAPE[1] + 1)
+        shares = np.array(
+            [(1 - right) * (1 - up), right * (1 - up), (1 - right) * up, right * up], np.float32
+        ).T[:, None]
+        tdoa_samples = (shares @ self.tdoa_samples[corners])[:, 0]
+        responses = shares @ self.responses[corners].view(np.float32).reshape(len(shares), 4, -1)
+        return tdoa_samples, responses.view(np.complex64).reshape(
+            *tdoa_samples.shape, BANDS
+        ) * advance(tdoa_samples)
+
+    def arrays(self) -> dict[str, Array]:
+        """For the model file."""
+        return {
+            "leads": self.tdoa_samples,
+            "responses": self.responses.view(np.float32).astype(np.float16),
+            "limits": self.limits,
+            "spread": self.spread,
+            "tells": np.array([self.tells_front, self.tells_elevation]),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Array]) -> "ArrayMap":
+        """The inverse of `arrays`. Raises ValueError if they do not fit together."""
+        count = arrays["leads"].shape[-1]
+        shapes = {
+            "leads": (len(GRID), count),
+            "responses": (len(GRID), count, 2 * BANDS),
+            "limits": (2, 2),
+            "spread": (2,),
+            "tells": (2,),
+        }
+        for name, shape in shapes.items():
+            if arrays[name].shape != shape:
+                raise ValueError(f"{name} has the wrong shape, {arrays[name].shape}")
+        tdoa_samples, responses, limits, spread, tells = (
+            np.ascontiguousarray(arrays[name], np.float32) for name in shapes
+        )
+        if not 2 <= count <= MAX_MICROPHONES or np.abs(tdoa_samples).max() > MAX_DELAY:
+            raise ValueError("its microphones or their delays are out of range")
+        return cls(tdoa_samples, responses.view(np.complex64), limits, spread, *map(bool, tells))
+
+
+def physical_responses(geometry: HeadGeometry, directions: Array) -> Array:
+    """(N, C, B) the whole responses that `geometry` should give from `directions` (N, 2)."""
+    spectra = geometry.spectra(unit_vectors(directions), FREQUENCIES)
+    return (spectra / np.sqrt(np.abs(spectra) ** 2 + ECHOES)).astype(np.complex64)
+
+
+def physical_map(geometry: HeadGeometry) -> ArrayMap:
+    """The map of a head that is just as `geometry` says."""
+    tdoa_samples = (RATE * geometry.leads(unit_vectors(GRID))).astype(np.float32)
+    front, elevation = geometry.tells(0), geometry.tells(2)
+    limits = np.array([np.pi if front else np.pi / 2, np.pi / 2 * elevation])[:, None] * [-1, 1]
+    responses = physical_responses(geometry, GRID) * advance(-tdoa_samples)
+    return ArrayMap(
+        tdoa_samples, np.ascontiguousarray(responses), limits, MEASURED_BY_HAND, front, elevation
+    )
+
+
+@dataclass(frozen=True)
 class DirectionMatch(Match):
     """A match between the grid's points."""
 
@@ -75,7 +176,7 @@ class ArraySearch(Templates):
 
     def __init__(self, array_map: ArrayMap) -> None:
         self.array_map = array_map
-        self.microphones = array_map.leads.shape[1]
+        self.microphones = array_map.tdoa_samples.shape[1]
         self._directions, self._spacing = _coarse_grid(array_map)
         self._vectors = unit_vectors(self._directions).astype(np.float32)
         delays, cues = self._cues_at(self._directions)
@@ -116,9 +217,9 @@ class ArraySearch(Templates):
 
     def _cues_at(self, directions: Array) -> tuple[Array, Array]:
         """Each pair's delay (N, P), and the cues (N, 2 P, B)."""
-        leads, heard = self.array_map.at(directions)
+        tdoa_samples, heard = self.array_map.at(directions)
         first, second = pairs(self.microphones)
-        return leads[:, second] - leads[:, first], to_cue(across_pairs(heard))
+        return tdoa_samples[:, second] - tdoa_samples[:, first], to_cue(across_pairs(heard))
 
     def _whitener(self, alive: Array | float) -> "_Whitener":
         return _Whitener(self._diffuse, alive)
@@ -187,9 +288,9 @@ class ArraySearch(Templates):
         steepest = STEEPEST if array_map.tells_front or array_map.tells_elevation else 0.0
         return np.array([azimuth, min(max(elevation, -steepest), steepest)])
 
-    def side_nats(self, pooled: Pooled, fix: DirectionMatch) -> float:
-        """Nats for the direction of `fix` against its mirror image, in front or behind."""
-        azimuth, elevation = fix.direction.tolist()
+    def side_nats(self, pooled: Pooled, coarse_match: DirectionMatch) -> float:
+        """Nats for the direction of `coarse_match` against its mirror image, in front or behind."""
+        azimuth, elevation = coarse_match.direction.tolist()
         both = self._cues_at(np.array([[azimuth, elevation], [np.pi - azimuth, elevation]]))[1]
         weights = precision(pooled.frames, RESIDUAL)
         matches = np.maximum((both * pooled.mean).sum(1) @ weights, 0)
@@ -204,14 +305,14 @@ class ArrayPosterior:
         self.array_map, self.templates = array_map, ArraySearch(array_map)
 
     def response(self, direction: Array, frequencies: Array) -> Array:
-        """See `Mapping`. The delays are taken out for the interpolation, which they would spoil."""
-        (leads,), (heard,) = self.array_map.at(direction[None])
-        slow = interpolated(heard * advance(-leads), FREQUENCIES, frequencies)
-        return slow * of_leads(leads, frequencies)
+        """See `DirectionModel`. The delays would spoil the interpolation, so they are kept out."""
+        (tdoa_samples,), (heard,) = self.array_map.at(direction[None])
+        slow = interpolated(heard * advance(-tdoa_samples), FREQUENCIES, frequencies)
+        return slow * of_leads(tdoa_samples, frequencies)
 
-    def refine(self, pooled: Pooled, fix: DirectionMatch) -> Estimate:
+    def refine(self, pooled: Pooled, coarse_match: DirectionMatch) -> Estimate:
         """Add the map's own error, and flag a direction beyond its range."""
-        array_map, direction = self.array_map, fix.direction.copy()
+        array_map, direction = self.array_map, coarse_match.direction.copy()
         if not array_map.tells_elevation:
             direction[1] = array_map.limits[1].mean()
         outside = side_beyond(array_map.limits, direction)
@@ -220,10 +321,10 @@ class ArrayPosterior:
             direction[1] = np.nan
         return Estimate(
             direction,
-            fix.covariance + np.diag(extra),
-            fix.confidence * (0.5 if outside else 1),
+            coarse_match.covariance + np.diag(extra),
+            coarse_match.confidence * (0.5 if outside else 1),
             outside,
-            side=self.templates.side_nats(pooled, fix) if array_map.tells_front else 0.0,
+            side=self.templates.side_nats(pooled, coarse_match) if array_map.tells_front else 0.0,
             systematic=np.maximum(array_map.spread, ELSEWHERE) ** 2,
         )
 
@@ -258,7 +359,7 @@ def _likelier(first: DirectionMatch, second: DirectionMatch) -> DirectionMatch:
 
 def _coarse_grid(array_map: ArrayMap) -> tuple[Array, float]:
     """The templates' directions (G, 2), and the angle between neighbours."""
-    width = float(np.ptp(array_map.leads, axis=1).max()) + 1e-3
+    width = float(np.ptp(array_map.tdoa_samples, axis=1).max()) + 1e-3
     if not (array_map.tells_front or array_map.tells_elevation):
         count = int(np.clip(np.pi * width / LINE_SAMPLES, 31, 181)) | 1
         azimuths = np.linspace(-np.pi / 2, np.pi / 2, count)

@@ -75,14 +75,16 @@ class DirectionPosterior:
         """The source's direction; close to the cone `near`, if that is given."""
         return self.refine(pooled, self.templates.search(pooled, near))
 
-    def refine(self, pooled: Pooled, fix: ConeMatch) -> Estimate:
+    def refine(self, pooled: Pooled, coarse_match: ConeMatch) -> Estimate:
         """The direction on or next to the cone that the coarse search found."""
-        if fix.index in self.templates.calibrated:
-            estimate = self._weigh_pieces(pooled, fix)
+        if coarse_match.index in self.templates.calibrated:
+            estimate = self._weigh_pieces(pooled, coarse_match)
         else:
-            estimate = self.finish(*self._extrapolate(fix.index), fix.confidence)
+            estimate = self.finish(*self._extrapolate(coarse_match.index), coarse_match.confidence)
         return (
-            replace(estimate, imbalance=self._imbalance(pooled, fix)) if fix.is_source else estimate
+            replace(estimate, imbalance=self._imbalance(pooled, coarse_match))
+            if coarse_match.is_source
+            else estimate
         )
 
     def imbalance_at(self, features: Features, direction: Array) -> float:
@@ -92,11 +94,11 @@ class DirectionPosterior:
         heard, due, _ = self._levels(pooled, self.cues_at(direction))
         return heard - due
 
-    def _imbalance(self, pooled: Pooled, fix: ConeMatch) -> tuple[float, float]:
+    def _imbalance(self, pooled: Pooled, coarse_match: ConeMatch) -> tuple[float, float]:
         """See `Estimate`."""
-        heard, due, weight = self._levels(pooled, self.templates.templates[fix.index])
+        heard, due, weight = self._levels(pooled, self.templates.templates[coarse_match.index])
         doubt = SHADOW_DOUBT[(heard - due) * due > 0] * due
-        doubt *= 1 if fix.index in self.templates.calibrated else OUTSIDE_DOUBT
+        doubt *= 1 if coarse_match.index in self.templates.calibrated else OUTSIDE_DOUBT
         return heard - due, LEVEL_DOUBT_DB**2 * (1 + FEW_BINS / weight) + doubt**2
 
     def _levels(self, pooled: Pooled, template: Array) -> tuple[float, float, float]:
@@ -121,36 +123,40 @@ class DirectionPosterior:
         return self.cue_map.offsets[nearest] @ self.cue_map.basis
 
     def response(self, direction: Array, frequencies: Array) -> Array:
-        """See `Mapping`."""
+        """See `DirectionModel`."""
         cues = interpolated(self.cues_at(direction), SETTINGS.frequencies, frequencies)
         return of_ears(*cues / np.maximum(np.linalg.norm(cues, axis=0), 1e-9))
 
-    def _weigh_pieces(self, pooled: Pooled, fix: ConeMatch) -> Estimate:
+    def _weigh_pieces(self, pooled: Pooled, coarse_match: ConeMatch) -> Estimate:
         """The posterior's centre, and its covariance about that."""
         cue_map, mean = self.cue_map, pooled.mean
         weights = precision(pooled.frames, cue_map.residual) / np.float32(BIN_OVERLAP)
-        window = min(max(3 * fix.delay_spread, DELAY_WINDOW[0]), DELAY_WINDOW[1])
-        near = slice(*np.searchsorted(cue_map.delays, [fix.delay - window, fix.delay + window]))
+        window = min(max(3 * coarse_match.delay_spread, DELAY_WINDOW[0]), DELAY_WINDOW[1])
+        near = slice(
+            *np.searchsorted(
+                cue_map.delays, [coarse_match.delay - window, coarse_match.delay + window]
+            )
+        )
         pieces = self._pieces[near]
         count = len(pieces)
 
         # Weighted inner products among each piece's b, A and the data, in the basis...
-        basis = cue_map.basis * fix.gain
+        basis = cue_map.basis * coarse_match.gain
         weighted_basis = basis * weights
         flat = pieces.reshape(count, 3, -1)
         through = (pieces.reshape(-1, len(basis)) @ (weighted_basis @ basis.T)).reshape(flat.shape)
         gram = (through @ flat.transpose(0, 2, 1)).astype(float)
         data = (flat @ (mean @ weighted_basis.T).ravel()).astype(float)
         # ...less what a change of gain could explain as well (Woodbury's identity).
-        factors = self.templates.gain_terms[:, None] * self.templates.templates[fix.index]
+        factors = self.templates.gain_terms[:, None] * self.templates.templates[coarse_match.index]
         loads = flat @ (factors @ weighted_basis.T).reshape(GAIN_TERMS, -1).T
-        explained = (loads @ fix.gain_covariance).astype(float)
+        explained = (loads @ coarse_match.gain_covariance).astype(float)
         gram -= explained @ loads.transpose(0, 2, 1)
         data -= explained @ (factors.reshape(GAIN_TERMS, -1) @ (mean * weights).ravel())
 
         # The same for a change of the balance between the ears.
-        tilt = -fix.cues * fix.cues[0]
-        tilt[0] += (fix.cues**2).sum(0) ** 0.5
+        tilt = -coarse_match.cues * coarse_match.cues[0]
+        tilt[0] += (coarse_match.cues**2).sum(0) ** 0.5
         tilt *= self._balance_spread
         load = (flat @ (tilt @ weighted_basis.T).ravel()).astype(float)
         share = load / (1 + (tilt**2).sum(0) @ weights)
@@ -178,12 +184,12 @@ class DirectionPosterior:
             log_weights += evidence
             elsewhere = float(np.interp(evidence.max(), SAME_ROOM_NATS, (1, 0)))
 
-        shares = np.exp(log_weights - log_weights.max())
-        shares /= shares.sum()
-        best = cue_map.centres[near][shares.argmax()]
+        responsibilities = np.exp(log_weights - log_weights.max())
+        responsibilities /= responsibilities.sum()
+        best = cue_map.centres[near][responsibilities.argmax()]
         offsets = wrap(cue_map.centres[near] - best) + steps * self._widths
         # The mean of a talker ahead and their mirror image behind would be neither.
-        this_side = shares * (np.abs(offsets[:, 0]) < np.pi / 6)
+        this_side = responsibilities * (np.abs(offsets[:, 0]) < np.pi / 6)
         centre = this_side @ offsets / this_side.sum()
         # With two peaks in elevation, the median errs least on average and the mean is never far
         # off. Midway between them has most of both.
@@ -191,11 +197,13 @@ class DirectionPosterior:
         below = np.cumsum(this_side[order]) - this_side[order] / 2
         centre[1] = (centre[1] + np.interp(this_side.sum() / 2, below, offsets[order, 1])) / 2
         offsets -= centre
-        covariance = (shares @ spreads).reshape(2, 2) * np.outer(self._widths, self._widths)
-        covariance += (offsets.T * shares) @ offsets
+        covariance = (responsibilities @ spreads).reshape(2, 2) * np.outer(
+            self._widths, self._widths
+        )
+        covariance += (offsets.T * responsibilities) @ offsets
         covariance *= WIDENING[1] + elsewhere * (WIDENING[0] - WIDENING[1])
-        estimate = self.finish(wrap(best + centre), covariance, fix.confidence, elsewhere)
-        mirrored = shares[np.cos(cue_map.centres[near, 0]) * np.cos(best[0]) < 0]
+        estimate = self.finish(wrap(best + centre), covariance, coarse_match.confidence, elsewhere)
+        mirrored = responsibilities[np.cos(cue_map.centres[near, 0]) * np.cos(best[0]) < 0]
         side = np.log(this_side.sum() / (mirrored.sum() + 1e-9)) if len(mirrored) else 0.0
         return replace(estimate, side=max(float(side), 0.0))
 

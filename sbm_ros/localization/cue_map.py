@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sbm_ros.core.arrays import Array
+from sbm_ros.localization.templates import MAX_DELAY
 
 _SHAPES = {
     "centres": ("K", 2),
@@ -20,8 +21,6 @@ _SHAPES = {
     "spread": (2,),
     "delay_slope": (),
 }
-# No head is wider than 4 ms; a larger delay would make the search's tables huge.
-MAX_DELAY = 64
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,7 @@ import numpy as np
 
 from sbm_ros.audio.frame import BAND_BINS, Features, FeatureSettings
 from sbm_ros.core.arrays import Array
-from sbm_ros.localization.array import ArrayPosterior
-from sbm_ros.localization.array_map import ArrayMap
+from sbm_ros.localization.array import ArrayMap, ArrayPosterior
 from sbm_ros.localization.binaural import DirectionPosterior
 from sbm_ros.localization.cue_map import CueMap
 from sbm_ros.localization.cues import SETTINGS, Cues, Pooled
@@ -42,7 +41,7 @@ class DefaultMapping:
         self._polarity = self._find_polarity()
 
     def settings_for(self, count: int | None) -> FeatureSettings:
-        """See `Mapping`."""
+        """See `DirectionModel`."""
         return LONE_SETTINGS if count == 1 else SETTINGS
 
     def assumed_floor(self, power: Array) -> Array:
@@ -50,7 +49,7 @@ class DefaultMapping:
         return np.zeros(power.shape[1], np.float32)
 
     def polarity(self) -> Array | None:
-        """See `Mapping`."""
+        """See `DirectionModel`."""
         return self._polarity
 
     def _find_polarity(self) -> Array | None:
@@ -62,7 +61,7 @@ class DefaultMapping:
         return np.sign(np.r_[1, low[: self.microphones - 1] if self._array else low[1]])
 
     def response(self, direction: Array, frequencies: Array) -> Array:
-        """See `Mapping`."""
+        """See `DirectionModel`."""
         return self.posterior.response(direction, frequencies)
 
     def locate(self, features: Features, count: int | None) -> list[Estimate]:
@@ -73,16 +72,22 @@ class DefaultMapping:
         parts = BackgroundSplit(features, self.posterior.templates.cues, self.settings_for(count))
         changing = parts.changing(expected=count is not None)
         steady = None if changing and count == 1 else parts.steady()
-        hum = alone(self.posterior.templates, steady) if steady else None
-        if hum and not hum.fix.is_source:
+        stationary_source = alone(self.posterior.templates, steady) if steady else None
+        if stationary_source and not stationary_source.coarse_match.is_source:
             insisted = count and not changing
-            hum = hum if insisted and hum.fix.confidence > NO_DIRECTION else None
+            stationary_source = (
+                stationary_source
+                if insisted and stationary_source.coarse_match.confidence > NO_DIRECTION
+                else None
+            )
 
-        voices = self.voices(changing, None if hum else count) if changing else []
+        voices = self.voices(changing, None if stationary_source else count) if changing else []
         if changing is None or (count is None and not voices):
-            return self._steady(hum, count) if hum else []
-        no_share = np.zeros((len(features), features.power.shape[1] // BAND_BINS), np.float32)
-        steady_sound = [replace(self._refine(hum), share=no_share)] if hum else []
+            return self._steady(stationary_source, count) if stationary_source else []
+        no_mask = np.zeros((len(features), features.power.shape[1] // BAND_BINS), np.float32)
+        steady_sound = (
+            [replace(self._refine(stationary_source), mask=no_mask)] if stationary_source else []
+        )
         if count is None:
             voices = self._without_flutter(voices, parts.background)
             # Behind a voice, a steady sound from where no one was calibrated is a machine.
@@ -105,13 +110,13 @@ class DefaultMapping:
             found = among(bank, cues, count)
         else:
             whole = alone(bank, cues)
-            found = [whole] if count or whole.fix.is_source else []
+            found = [whole] if count or whole.coarse_match.is_source else []
             for more in range(2, (count or self.max_sources + extra) + 1):
                 parts = split(bank, cues, whole, more, apart=brief or more > 2)
                 if not parts:
                     break
                 found = parts
-        return sorted(found, key=lambda voice: -voice.fix.strength)
+        return sorted(found, key=lambda voice: -voice.coarse_match.strength)
 
     def _without_flutter(self, voices: list[Voice], background: Pooled | None) -> list[Voice]:
         """`voices` less a faint one that is only the louder moments of the steady `background`."""
@@ -119,30 +124,35 @@ class DefaultMapping:
             return voices
         if not self.posterior.templates.search(background).is_source:
             return voices
-        return voices[:1] + [voice for voice in voices[1:] if voice.fix.strength > FLUTTER_STRENGTH]
+        return voices[:1] + [
+            voice for voice in voices[1:] if voice.coarse_match.strength > FLUTTER_STRENGTH
+        ]
 
     def _refine(self, voice: Voice) -> Estimate:
-        return replace(self.posterior.refine(voice.pooled, voice.fix), share=voice.mask)
+        return replace(self.posterior.refine(voice.pooled, voice.coarse_match), mask=voice.mask)
 
-    def _steady(self, hum: Voice, count: int | None) -> list[Estimate]:
-        posterior, found = self.posterior, [self._refine(hum)]
+    def _steady(self, stationary_source: Voice, count: int | None) -> list[Estimate]:
+        posterior, found = self.posterior, [self._refine(stationary_source)]
         if (count or self.max_sources) == 1:
             return found
-        others = [hum.fix.cues]
+        others = [stationary_source.coarse_match.cues]
         if isinstance(posterior, DirectionPosterior):
-            pair = locate_pair(posterior, hum.pooled)
+            pair = locate_pair(posterior, stationary_source.pooled)
             if count is None:
                 return pair.estimates if pair.evidence > TWO_SOUNDS else found
             found = pair.estimates
             others = [posterior.cues_at(one.direction) / count for one in found]
         # Each further source is what the others leave.
         while len(found) < (count or self.max_sources):
-            rest = Pooled(hum.pooled.mean - np.sum(others, axis=0), hum.pooled.frames)
-            fix = posterior.templates.search(rest)
-            if count is None and not fix.is_source:
+            rest = Pooled(
+                stationary_source.pooled.mean - np.sum(others, axis=0),
+                stationary_source.pooled.frames,
+            )
+            coarse_match = posterior.templates.search(rest)
+            if count is None and not coarse_match.is_source:
                 break
-            found.append(posterior.refine(rest, fix))
-            others.append(fix.cues)
+            found.append(posterior.refine(rest, coarse_match))
+            others.append(coarse_match.cues)
         return found
 
     def arrays(self) -> dict[str, Array]:

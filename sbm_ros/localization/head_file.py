@@ -13,8 +13,7 @@ from sbm_ros.core.camera import Camera
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.head_geometry import MAX_MICROPHONES, HeadGeometry
 from sbm_ros.core.microphones import Channels, check_channels
-from sbm_ros.localization.array import ArrayPosterior
-from sbm_ros.localization.array_map import physical_map
+from sbm_ros.localization.array import ArrayPosterior, physical_map
 from sbm_ros.localization.default import DefaultMapping
 from sbm_ros.localization.model import Model
 

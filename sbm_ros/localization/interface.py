@@ -47,7 +47,7 @@ class Estimate:
     """(2, 2)"""
     confidence: float
     outside: Side | None = None
-    share: Array | None = None
+    mask: Array | None = None
     """(T, bands) from 0 to 1: its part of what comes and goes in each band. None if it is alone."""
     side: float = 0.0
     """Nats for this direction against its mirror image, in front or behind. 0 if unknown."""
@@ -57,7 +57,7 @@ class Estimate:
     """The dB by which the right ear is louder than it should be from there, and their variance."""
 
 
-class Mapping(Protocol):
+class DirectionModel(Protocol):
     """A trained method."""
 
     @property
@@ -95,7 +95,7 @@ class Mapping(Protocol):
 class Fit:
     """A trained method, and how its N examples fared."""
 
-    mapping: Mapping
+    mapping: DirectionModel
     held_out: Array
     """(N, 2) each example's direction as found without it; NaN where none was found."""
     rejected: Array

@@ -48,13 +48,13 @@ def kinds(
     if detector is None:
         _warn_once(reason)
         return ["voice"] * len(found)
-    steady = [one.share is not None and not one.share.any() for one in found]
+    steady = [one.mask is not None and not one.mask.any() for one in found]
     floor = features.noise_floor
     if any(steady):
         floor = np.maximum(floor, STEADY_MARGIN * estimate_noise_floor(features.power, settings))
     ends = np.arange(1, audio.shape[1] // CHUNK + 1) * CHUNK
     frames = np.clip((ends - settings.window) // settings.hop, 0, len(features) - 1)
-    shares = [None if one.share is None else one.share[frames] for one in found]
+    shares = [None if one.mask is None else one.mask[frames] for one in found]
     power, doubt = features.power[frames], DOUBT + LEAK_DOUBT * (steady.count(False) > 1)
 
     def kind(source: Estimate, share: Array | None) -> Kind:

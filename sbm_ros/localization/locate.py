@@ -79,11 +79,11 @@ def localize_and_check(
         floor = model.mapping.assumed_floor(ears.sum(0))
     features = binaural_features(spectra, floor, settings, ears)
     wiring = Wiring(model.mapping)
-    wiring.hear(features)
+    wiring.update_polarity(features)
     for _ in range(PASSES):
         before = wiring.gain_db
         found = model.mapping.locate(wiring.correct(features), sources)
-        wiring.weigh(found)
+        wiring.update_gain(found)
         wiring.settle()
         if abs(wiring.gain_db - before) < SETTLED_DB:
             break
@@ -94,7 +94,7 @@ def localize_and_check(
     located: list[Source] = []
     for estimate, kind in judged:
         source = to_source(model, estimate, kind=kind)
-        sudden = kind == "sound" and estimate.share is not None and estimate.share.any()
+        sudden = kind == "sound" and estimate.mask is not None and estimate.mask.any()
         if sources or not (sudden and any(_same_thing(source, other) for other in located)):
             located.append(source)
     return sorted(located, key=lambda one: one.kind != "voice"), wiring.faults if found else []
@@ -108,7 +108,7 @@ def _one_under_the_robot(found: Sequence[Estimate], robot: Array) -> list[Estima
     under = [
         place
         for place, one in enumerate(found)
-        if one.share is not None and one.share[robot].sum() > one.share[~robot].sum()
+        if one.mask is not None and one.mask[robot].sum() > one.mask[~robot].sum()
     ]
     return [one for place, one in enumerate(found) if place not in under[1:]]
 

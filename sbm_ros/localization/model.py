@@ -14,12 +14,12 @@ from sbm_ros.audio.trim import Trim
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.microphones import Channels, Microphones
-from sbm_ros.localization.interface import Mapping
+from sbm_ros.localization.interface import DirectionModel
 
 if TYPE_CHECKING:
     from sbm_ros.core.camera import Camera
 
-# Each names a module of this package, which has a `Mapping` class of this name.
+# Each names a module of this package, which has a `DirectionModel` class of this name.
 METHODS = {"default": "DefaultMapping", "paper": "PaperMapping", "phat": "PhatMapping"}
 
 
@@ -70,7 +70,7 @@ class Model:
 
     method: str
     """A key of `METHODS`."""
-    mapping: Mapping
+    mapping: DirectionModel
     settings: FeatureSettings
     noise_floor: Array | None
     """(F,) the room's background at calibration, if it was recorded."""

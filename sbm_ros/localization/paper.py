@@ -182,7 +182,7 @@ class PaperMapping:
     microphones = 2
 
     def polarity(self) -> None:
-        """See `Mapping`."""
+        """See `DirectionModel`."""
 
     def settings_for(self, count: int | None) -> FeatureSettings:
         return self.settings
@@ -219,7 +219,7 @@ class PaperMapping:
         if count == 1 or columns == cue_columns("ild", self.settings.window // 2):
             return found
         _, cos, sin = np.stack([self._cues_at(one) for one in mean.reshape(count, -1)], axis=1)
-        return reference_estimates.with_shares(found, features, np.exp(1j * np.arctan2(sin, cos)))
+        return reference_estimates.with_masks(found, features, np.exp(1j * np.arctan2(sin, cos)))
 
     def _cues_at(self, direction: Array) -> Array:
         """(3, F) the mean ILD and the IPD's two parts at `direction` (A,), by the nearest piece.

@@ -60,7 +60,7 @@ class PhatMapping:
     microphones = 2
 
     def polarity(self) -> None:
-        """See `Mapping`."""
+        """See `DirectionModel`."""
 
     def settings_for(self, count: int | None) -> FeatureSettings:
         return self.settings
@@ -89,7 +89,7 @@ class PhatMapping:
             for delay, share in zip(delays, shares, strict=True)
         ]
         phases = np.exp(-2j * np.pi / RATE * np.outer(delays, self.settings.frequencies))
-        return reference_estimates.with_shares(found, features, sign * phases)
+        return reference_estimates.with_masks(found, features, sign * phases)
 
     def arrays(self) -> dict[str, Array]:
         return {

@@ -31,7 +31,7 @@ def loudness(features: Features) -> float:
     return min(float(loud / max(features.power.size, 1) / LOUD_SHARE), 1.0)
 
 
-def with_shares(found: list[Estimate], features: Features, phases: Array) -> list[Estimate]:
+def with_masks(found: list[Estimate], features: Features, phases: Array) -> list[Estimate]:
     """`found`, each with its share of the bands, given the IPDs (M, F) that they would cause."""
     if len(found) < 2:
         return found
@@ -40,7 +40,7 @@ def with_shares(found: list[Estimate], features: Features, phases: Array) -> lis
     along = [(weighted * ipd.conj()).real.reshape(shape).sum(2) for ipd in phases.astype("c8")]
     odds = np.exp(AGREEMENT_NATS * np.array(along) / power)
     shares = (odds / odds.sum(0)) ** 2
-    return [replace(one, share=share) for one, share in zip(found, shares, strict=True)]
+    return [replace(one, mask=share) for one, share in zip(found, shares, strict=True)]
 
 
 def error_variances(errors: Array) -> Array:

@@ -50,7 +50,7 @@ class Voice:
     weights: Array
     """(T, F) the cues' weights, masked."""
     pooled: Pooled
-    fix: Match
+    coarse_match: Match
     mask: Array | None = None
     """(T, bands) None if it has the spectrogram to itself."""
 
@@ -71,10 +71,13 @@ def separate(bank: Templates, cues: Cues, seeds: list[int], rounds: int = ROUNDS
         for index, mask in enumerate(_masks(cues, expected)):
             weights = cues.weights * mask.repeat(cues.weights.shape[1] // BANDS, axis=1)
             pooled = pool(Cues(cues.values, weights))
-            fix = bank.search(pooled, near=seeds[index])
+            coarse_match = bank.search(pooled, near=seeds[index])
             trust = OWN_RIPPLE * precision(pooled.frames, bank.residual) * bank.residual
-            seeds[index], expected[index] = fix.index, fix.cues + trust * (pooled.mean - fix.cues)
-            voices.append(Voice(weights, pooled, fix, mask))
+            seeds[index], expected[index] = (
+                coarse_match.index,
+                coarse_match.cues + trust * (pooled.mean - coarse_match.cues),
+            )
+            voices.append(Voice(weights, pooled, coarse_match, mask))
     return voices
 
 
@@ -91,7 +94,9 @@ def split(bank: Templates, cues: Cues, whole: Voice, count: int, apart: bool) ->
     if apart and min(np.abs(a - b).max() for a, b in delays) < RESOLVED_SAMPLES:
         return []
     parts = separate(bank, cues, seeds, ROUNDS_APART if apart else ROUNDS)
-    real = all(part.fix.is_source for part in parts) and _contrast(parts, whole) >= _needed(parts)
+    real = all(part.coarse_match.is_source for part in parts) and _contrast(
+        parts, whole
+    ) >= _needed(parts)
     return parts if real and (not apart or _resolved(parts)) else []
 
 
@@ -110,7 +115,9 @@ def difference(first: Pooled, second: Pooled, across: Array) -> float:
 
 def _contrast(voices: list[Voice], whole: Voice) -> float:
     """How surely `voices` are all different ones, and not `whole` cut in pieces."""
-    least = min(difference(a.pooled, b.pooled, whole.fix.cues) for a, b in combinations(voices, 2))
+    least = min(
+        difference(a.pooled, b.pooled, whole.coarse_match.cues) for a, b in combinations(voices, 2)
+    )
     # A sliver of the sound differs from the rest by chance.
     share = min(voice.pooled.frames.sum() for voice in voices) / (whole.pooled.frames.sum() + 1e-6)
     return least * float(share * len(voices) / 2) ** 0.25
@@ -118,9 +125,12 @@ def _contrast(voices: list[Voice], whole: Voice) -> float:
 
 def _needed(voices: list[Voice]) -> float:
     """The contrast from which `voices` are different ones."""
-    gaps = (np.abs(a.fix.delays - b.fix.delays).max() for a, b in combinations(voices, 2))
-    strong = all(voice.fix.strength > CLOSE_STRENGTH for voice in voices)
-    array = len(voices[0].fix.delays) > 1
+    gaps = (
+        np.abs(a.coarse_match.delays - b.coarse_match.delays).max()
+        for a, b in combinations(voices, 2)
+    )
+    strong = all(voice.coarse_match.strength > CLOSE_STRENGTH for voice in voices)
+    array = len(voices[0].coarse_match.delays) > 1
     close = CLOSE_SAMPLES[0] < min(gaps) < CLOSE_SAMPLES[1]
     return TWO_VOICES / 2 if array and strong and close else TWO_VOICES
 
@@ -130,7 +140,7 @@ def _resolved(voices: list[Voice]) -> bool:
     return all(
         np.abs(a.delays - b.delays).max()
         >= max(RESOLVED_SAMPLES, RESOLVED_DEVIATIONS * np.hypot(a.delay_spread, b.delay_spread))
-        for a, b in combinations([voice.fix for voice in voices], 2)
+        for a, b in combinations([voice.coarse_match for voice in voices], 2)
     )
 
 

@@ -216,8 +216,8 @@ def _weigh_pairs(
 
     top = np.argsort(-scores, axis=None)[:LIKELIEST]
     rows, columns = np.unravel_index(top, scores.shape)
-    shares = np.exp(scores[rows, columns] - scores.max())
-    shares /= shares.sum()
+    responsibilities = np.exp(scores[rows, columns] - scores.max())
+    responsibilities /= responsibilities.sum()
     pairs = np.stack([directions[0][rows], directions[1][columns]], axis=1)
     # (a, b) and (b, a) sound the same: take each in the order nearer to the likeliest pair.
     straight, swapped = wrap(pairs - pairs[0]), wrap(pairs[:, ::-1] - pairs[0])
@@ -228,9 +228,11 @@ def _weigh_pairs(
     level = np.array([first_level[rows[0], columns[0]], second_level[rows[0], columns[0]]])
     estimates = []
     for source in np.argsort(-level):
-        centre = shares @ offsets[:, source]
+        centre = responsibilities @ offsets[:, source]
         spread = offsets[:, source] - centre
-        covariance = WIDENING[0] * (spread.T * shares) @ spread + np.diag(cue_map.spacing**2 / 12)
+        covariance = WIDENING[0] * (spread.T * responsibilities) @ spread + np.diag(
+            cue_map.spacing**2 / 12
+        )
         direction = wrap(pairs[0, source] + centre)
         estimates.append(posterior.finish(direction, covariance, whole.confidence, elsewhere))
     alike = (np.abs(directions[0][:, None] - directions[1]) < 1e-6).all(2)

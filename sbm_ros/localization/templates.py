@@ -14,6 +14,8 @@ from sbm_ros.core.arrays import Array
 from sbm_ros.localization.cues import Cues, Pooled
 from sbm_ros.localization.interface import Estimate
 
+# No head is wider than 4 ms; a larger delay would make the search's tables huge.
+MAX_DELAY = 64
 # Faint evidence does not put a talker outside the range: the robot was calibrated where they are.
 OUTSIDE_NATS = 2.0
 # Bins that share one independent error: the Hann window's equivalent bandwidth.
@@ -93,11 +95,11 @@ class DirectionFinder(Protocol):
     @property
     def templates(self) -> Templates: ...
 
-    def refine(self, pooled: Pooled, fix: Any) -> Estimate:
+    def refine(self, pooled: Pooled, coarse_match: Any) -> Estimate:
         """The direction at or next to what `templates.search(pooled)` found."""
 
     def response(self, direction: Array, frequencies: Array) -> Array:
-        """See `Mapping`."""
+        """See `DirectionModel`."""
 
     def arrays(self) -> dict[str, Array]:
         """For the model file."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from sbm_ros.audio.frame import Features
 from sbm_ros.core.errors import SbmError
-from sbm_ros.localization.interface import Estimate, Mapping
+from sbm_ros.localization.interface import DirectionModel, Estimate
 
 # From 80 to 300 Hz, sound from anywhere is in phase at all of a head's microphones.
 IN_PHASE_BINS = slice(5, 20)
@@ -27,9 +27,9 @@ SHARED_ERROR = 0.7
 
 
 class Wiring:
-    """Give it all features to `correct`, and what the method then finds to `weigh`."""
+    """Give it all features to `correct`, and what the method then finds to `update_gain`."""
 
-    def __init__(self, mapping: Mapping) -> None:
+    def __init__(self, mapping: DirectionModel) -> None:
         usual, others = mapping.polarity(), 1 - np.eye(mapping.microphones)
         self._usual = None if usual is None else others * usual * usual[:, None]
         self._agreement = np.zeros_like(others)
@@ -64,7 +64,7 @@ class Wiring:
             )
         return faults
 
-    def hear(self, features: Features) -> None:
+    def update_polarity(self, features: Features) -> None:
         """Judge the polarity by `features`, as they come from the microphones."""
         if self._usual is None:
             return
@@ -100,7 +100,7 @@ class Wiring:
             )
         return features
 
-    def weigh(self, found: Sequence[Estimate]) -> None:
+    def update_gain(self, found: Sequence[Estimate]) -> None:
         """Judge the gains by what was `found` in corrected features."""
         measured = [one.imbalance for one in found if one.imbalance is not None]
         if not measured:

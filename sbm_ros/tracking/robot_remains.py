@@ -11,7 +11,7 @@ import numpy as np
 
 from sbm_ros.audio.echo.signature import FREQUENCIES, leads_of
 from sbm_ros.core.arrays import Array
-from sbm_ros.localization.interface import Estimate, Mapping
+from sbm_ros.localization.interface import DirectionModel, Estimate
 from sbm_ros.tracking.voice_tracks import Track
 from sbm_ros.tracking.window import Heard
 
@@ -28,7 +28,7 @@ ALONE = 4
 class RobotRemains:
     """Leaves out a source that begins at the loudspeaker while there is another one elsewhere."""
 
-    def __init__(self, mapping: Mapping) -> None:
+    def __init__(self, mapping: DirectionModel) -> None:
         self._mapping = mapping
         self._leads: Array | None = None
         self._spoke = -math.inf

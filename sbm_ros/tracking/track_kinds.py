@@ -70,7 +70,7 @@ class KindJudge:
             audible = track in heard or (evidence.is_voice and not leak)
             # Speech in what is clearly a thing has leaked from the voice.
             if audible and not (leak and evidence.is_thing):
-                share = track.latest.share if track in heard else None
+                share = track.latest.mask if track in heard else None
                 doubtful = leak and not track.has_spoken
                 evidence.hear(self._chunks(track, new, share), threshold, doubtful)
             track.kind = "voice" if evidence.is_voice else "sound"

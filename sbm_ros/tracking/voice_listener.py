@@ -127,18 +127,19 @@ class PlaceMemory:
         """Whether there is an elevation to find where `voice` is."""
         posterior = self._posterior
         return (
-            posterior.cue_map.spacing[1] > 0 and voice.fix.index in posterior.templates.calibrated
+            posterior.cue_map.spacing[1] > 0
+            and voice.coarse_match.index in posterior.templates.calibrated
         )
 
     def add(self, voice: Voice, newest: Cues, now: float) -> Estimate | None:
         """Add the `newest` frames of `voice` to its place, and locate that. None if it is new."""
-        delay = float(voice.fix.delays[0])
+        delay = float(voice.coarse_match.delays[0])
         self._places = [one for one in self._places if MEMORY_FADE ** (now - one.time) > FORGOTTEN]
         for place in sorted(self._places, key=lambda one: abs(one.delay - delay)):
             if abs(place.delay - delay) > SAME_DELAY:
                 break
             past = from_sums(place.total, place.frames)
-            if difference(past, voice.pooled, voice.fix.cues) < OTHER_PLACE:
+            if difference(past, voice.pooled, voice.coarse_match.cues) < OTHER_PLACE:
                 return self._extend(place, voice, newest, now)
         frames = voice.pooled.frames
         self._places.append(_Place(delay, voice.pooled.mean * frames, frames, now))
@@ -149,10 +150,12 @@ class PlaceMemory:
         place.total = fade * place.total + np.einsum("tcf,tf->cf", newest.values, newest.weights)
         place.frames = fade * place.frames + added
         share = float(added.sum() / place.frames.sum())
-        place.delay += (float(voice.fix.delays[0]) - place.delay) * share
+        place.delay += (float(voice.coarse_match.delays[0]) - place.delay) * share
         place.time, place.news = now, place.news + share
         if place.estimate is None or place.news > NEWS:
-            place.estimate = self._posterior(from_sums(place.total, place.frames), voice.fix.index)
+            place.estimate = self._posterior(
+                from_sums(place.total, place.frames), voice.coarse_match.index
+            )
             place.news = 0.0
         return place.estimate
 
@@ -216,15 +219,20 @@ class VoiceListener:
 
     def _locate(self, values: Array, voice: Voice, posed: float | None) -> Heard:
         """`posed` is the age, in frames, of the pose that the `values` were lined up with."""
-        posterior, recent, fix, frames = self._mapping.posterior, voice.pooled, voice.fix, posed
+        posterior, recent, coarse_match, frames = (
+            self._mapping.posterior,
+            voice.pooled,
+            voice.coarse_match,
+            posed,
+        )
         if frames is None:
             ages = np.arange(len(values), dtype=np.float32)[::-1, None]
             weights = voice.weights * np.exp(ages * np.float32(-FRAME_S / RECENT_S))
             recent = pool(Cues(values, weights))
-            fix = posterior.templates.search(recent, fix.index)
+            coarse_match = posterior.templates.search(recent, coarse_match.index)
             # Echoes have weight too, but only what lies along the voice's cues gives its direction.
-            frames = mean_age(weights * np.einsum("tcf,cf->tf", values, fix.cues))
-        now = replace(posterior.refine(recent, fix), share=voice.mask)
+            frames = mean_age(weights * np.einsum("tcf,cf->tf", values, coarse_match.cues))
+        now = replace(posterior.refine(recent, coarse_match), mask=voice.mask)
         # A frame's middle lies half a window before its end.
         age = FRAME_S * frames + SETTINGS.window / 2 / RATE
         if self._places is None or not self._places.serves(voice):
@@ -253,10 +261,12 @@ def _apart(first: Heard, second: Heard) -> bool:
 
 def _frames_unheard(values: Array, voice: Voice) -> int:
     """How long ago `voice` last sounded: 0 if it did since the last analysis."""
-    expected = voice.fix.cues / np.sqrt((voice.fix.cues**2).sum(0) + np.float32(1e-9))
+    expected = voice.coarse_match.cues / np.sqrt(
+        (voice.coarse_match.cues**2).sum(0) + np.float32(1e-9)
+    )
     along = (np.einsum("tcf,cf->tf", values, expected) * voice.weights).sum(1)[::-1]
     starts = np.arange(0, len(along), NEW_FRAMES)
     along, weight = np.add.reduceat([along, voice.weights.sum(1)[::-1]], starts, axis=1)
-    least = max(MIN_RECENT_SHARE * voice.fix.coherence, MIN_COHERENCE)
+    least = max(MIN_RECENT_SHARE * voice.coarse_match.coherence, MIN_COHERENCE)
     sounding = (along > least * weight) & (along > MIN_RECENT_EVIDENCE * weight**0.5)
     return int(starts[sounding.argmax()]) if sounding.any() else len(values)

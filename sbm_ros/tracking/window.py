@@ -9,7 +9,7 @@ from sbm_ros.audio.block import RATE
 from sbm_ros.audio.extractor import STEP
 from sbm_ros.audio.frame import PROMINENT, Features, band_ratios, concatenate
 from sbm_ros.core.arrays import Array
-from sbm_ros.localization.interface import Estimate, Mapping
+from sbm_ros.localization.interface import DirectionModel, Estimate
 from sbm_ros.tracking.head_motion import HeadTurn
 
 STEP_S = STEP / RATE
@@ -91,7 +91,7 @@ class Window(Generic[Step]):
 class WindowListener:
     """Serves any method: localizes the whole window at each analysis."""
 
-    def __init__(self, mapping: Mapping, count: int | None) -> None:
+    def __init__(self, mapping: DirectionModel, count: int | None) -> None:
         self._mapping, self._count = mapping, count
         self._window: Window[Features] = Window(MAX_TURN)
 

@@ -17,8 +17,7 @@ from sbm_ros.core.directions import unit_vectors, wrap
 from sbm_ros.core.errors import SbmError
 from sbm_ros.fusion.misalignment import MOVING
 from sbm_ros.localization import pair_cues
-from sbm_ros.localization.array import RESIDUAL, ArrayPosterior
-from sbm_ros.localization.array_map import GRID
+from sbm_ros.localization.array import GRID, RESIDUAL, ArrayPosterior
 from sbm_ros.localization.binaural import DirectionPosterior
 from sbm_ros.localization.cues import SETTINGS, precision
 from sbm_ros.localization.default import DefaultMapping
@@ -144,8 +143,8 @@ class Correction:
         assert isinstance(mapping, DefaultMapping)
         if isinstance(mapping.posterior, ArrayPosterior) and self.shifts is not None:
             array_map = mapping.posterior.array_map
-            leads = self.size * array_map.leads + unit_vectors(GRID) @ self.shifts.T
-            moved = replace(array_map, leads=leads.astype(np.float32))
+            leads = self.size * array_map.tdoa_samples + unit_vectors(GRID) @ self.shifts.T
+            moved = replace(array_map, tdoa_samples=leads.astype(np.float32))
             mapping = DefaultMapping(ArrayPosterior(moved), mapping.max_sources)
         return replace(model, mapping=mapping, trim=self.trim.then(model.trim))
 
@@ -161,7 +160,7 @@ class Corrector:
         floor = np.zeros(SETTINGS.window // 2) if model.noise_floor is None else model.noise_floor
         wiring = Wiring(model.mapping)
         for one in audio:
-            wiring.hear(_features(one, floor))
+            wiring.update_polarity(_features(one, floor))
         self._signs = wiring.signs
         self._imbalances = self._measure_imbalances(audio, floor)
         pooled = [listen(one * self._signs[:, None], floor, pair_cues.pair_cues) for one in audio]

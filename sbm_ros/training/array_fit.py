@@ -15,18 +15,25 @@ from sbm_ros.audio.block import RATE
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import extent, spans_elevation, unit_vectors
 from sbm_ros.core.head_geometry import SPEED_OF_SOUND, HeadGeometry
-from sbm_ros.localization.array import RESIDUAL, ArrayPosterior
-from sbm_ros.localization.array_map import GRID, ArrayMap, physical_map, physical_responses
-from sbm_ros.localization.cue_map import MAX_DELAY
+from sbm_ros.localization.array import (
+    GRID,
+    RESIDUAL,
+    ArrayMap,
+    ArrayPosterior,
+    physical_map,
+    physical_responses,
+)
 from sbm_ros.localization.cues import precision
 from sbm_ros.localization.pair_cues import BANDS, OMEGA, across_pairs, advance, pairs, to_phasors
+from sbm_ros.localization.templates import MAX_DELAY
 from sbm_ros.training.binaural_fit import Samples
-from sbm_ros.training.bumps import Bumps, fit_bumps
 from sbm_ros.training.head_regression import choose_smoothing, fit_head, to_bins
 from sbm_ros.training.interaural_delay import (
     WRONG_DEVIATIONS,
     WRONG_SAMPLES,
+    Bumps,
     check_agreement,
+    fit_bumps,
     line_up,
 )
 
@@ -51,9 +58,9 @@ def measure_delays(cross: Array) -> Array:
 
 def pair_delays(geometry: HeadGeometry, directions: Array) -> Array:
     """(N, P) in samples."""
-    leads = RATE * geometry.leads(unit_vectors(directions))
-    first, second = pairs(leads.shape[1])
-    return leads[:, second] - leads[:, first]
+    tdoa_samples = RATE * geometry.leads(unit_vectors(directions))
+    first, second = pairs(tdoa_samples.shape[1])
+    return tdoa_samples[:, second] - tdoa_samples[:, first]
 
 
 def fit_geometry(directions: Array, cross: Array, delays: Array, count: int) -> HeadGeometry:
@@ -113,7 +120,7 @@ class ArrayLearner:
         where = samples.directions
         expected = across_pairs(physical_responses(self._geometry, where))
         expected /= np.abs(expected)
-        detail = self._leads(where, self._cross[chosen] * expected.conj())
+        detail = self._remaining_tdoa(where, self._cross[chosen] * expected.conj())
         at_labels = np.stack([bumps(where) for bumps in detail], axis=1)
         left = self._phasors[chosen] * (expected * across_pairs(advance(at_labels))).conj()
 
@@ -125,7 +132,7 @@ class ArrayLearner:
         # Physics says where a microphone is in shadow, also where nothing was recorded.
         responses = physical.responses * learned / np.maximum(np.abs(learned), 1)
         array_map = ArrayMap(
-            physical.leads + np.stack([bumps(GRID) for bumps in detail], axis=1),
+            physical.tdoa_samples + np.stack([bumps(GRID) for bumps in detail], axis=1),
             np.ascontiguousarray(responses, np.complex64),
             extent(where),
             np.zeros(2),
@@ -138,7 +145,7 @@ class ArrayLearner:
         """See `Learner`."""
         return ArrayPosterior(replace(posterior.array_map, spread=spread))
 
-    def _leads(self, directions: Array, cross: Array) -> list[Bumps]:
+    def _remaining_tdoa(self, directions: Array, cross: Array) -> list[Bumps]:
         """For each microphone, the lead that is left in `cross` (N, P, B), as `Bumps`."""
         delays, weights = np.zeros((2, *cross.shape[:2]))
         for pair in range(cross.shape[1]):
@@ -146,8 +153,8 @@ class ArrayLearner:
                 delays[:, pair], weights[:, pair] = line_up(cross[:, pair], OMEGA, delays[:, pair])
         first, second = pairs(self._count)
         signs = np.eye(self._count)[second] - np.eye(self._count)[first]
-        leads = delays @ signs / self._count
-        return [fit_bumps(directions, lead, weights.sum(1)) for lead in leads.T]
+        tdoa_samples = delays @ signs / self._count
+        return [fit_bumps(directions, lead, weights.sum(1)) for lead in tdoa_samples.T]
 
 
 def _by_microphone(phasors: Array, weights: Array, count: int) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import extent, spans_elevation
 from sbm_ros.localization.binaural import DirectionPosterior
-from sbm_ros.localization.cue_map import MAX_DELAY, CueMap
+from sbm_ros.localization.cue_map import CueMap
 from sbm_ros.localization.cues import FRAME_VARIANCE, TYPICAL_RESIDUAL, delayed, precision
+from sbm_ros.localization.templates import MAX_DELAY
 from sbm_ros.training import interaural_delay
 from sbm_ros.training.head_regression import HeadMap, Smoothing, choose_smoothing, fit_head, to_bins
 from sbm_ros.training.interaural_delay import DelayMap

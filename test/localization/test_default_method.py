@@ -92,18 +92,18 @@ def test_the_closed_form_matches_a_sum_over_a_fine_grid(model):
     posterior, rng = DirectionPosterior(cue_map), np.random.default_rng(0)
     mean = 1.1 * posterior.cues_at(np.radians([4, 3])) + rng.normal(0, 0.3, (3, 512))
     pooled = Pooled(mean.astype("f4"), np.full(512, 0.5, "f4"))
-    fix = posterior.templates.search(pooled)
+    coarse_match = posterior.templates.search(pooled)
 
     root = np.sqrt(precision(pooled.frames, cue_map.residual) / BIN_OVERLAP)
     factors = (
-        posterior.templates.gain_terms[:, None] * posterior.templates.templates[fix.index]
+        posterior.templates.gain_terms[:, None] * posterior.templates.templates[coarse_match.index]
     ) * root
     factors = factors.reshape(len(factors), -1)
     inverse = np.linalg.inv(np.eye(3 * 512) + factors.T @ factors)
     near = np.flatnonzero(np.abs(np.degrees(cue_map.centres[:, 0]) - 4) < 4)
     steps = np.array([(a, e) for a in (-1, 0, 1) for e in (-1, 0, 1)]) * cue_map.spacing / 3
     cues = cue_map.offsets[near, None] + np.einsum("sl,klcb->kscb", steps, cue_map.slopes[near])
-    misses = ((mean - cues @ cue_map.basis * fix.gain) * root).reshape(-1, 3 * 512)
+    misses = ((mean - cues @ cue_map.basis * coarse_match.gain) * root).reshape(-1, 3 * 512)
     log_weights = -((misses @ inverse) * misses).sum(1) / 2 + posterior.log_prior[near].repeat(9)
     weights = np.exp(log_weights - log_weights.max())
     expected = weights @ (cue_map.centres[near, None] + steps).reshape(-1, 2) / weights.sum()

@@ -14,7 +14,7 @@ from support.ears import GRID, examples, hear, hiss
 import sbm_ros
 from sbm_ros.core.camera import Camera
 from sbm_ros.core.errors import SbmError
-from sbm_ros.localization import npz_reader
+from sbm_ros.localization import model_file
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model import METHODS
 from sbm_ros.localization.model_file import load_model, save_model
@@ -174,7 +174,7 @@ def test_sizes_are_refused_before_memory_is_taken(saved, tmp_path, monkeypatch):
         claims.writestr("mapping.more.npy", header.getvalue())
     np.savez_compressed(tmp_path / "packed.npz", sbm_model_format=1, zeros=np.zeros(2**20))
     np.savez(tmp_path / "many.npz", sbm_model_format=1, **{f"a{i}": 0 for i in range(300)})
-    monkeypatch.setattr(npz_reader, "MAX_BYTES", 2**22)
+    monkeypatch.setattr(model_file, "MAX_BYTES", 2**22)
     tracemalloc.start()
     for name, message in (("claims", "its size"), ("packed", "8 MiB"), ("many", "301 arrays")):
         with pytest.raises(SbmError, match=message):

@@ -67,7 +67,7 @@ def test_a_doubtful_imbalance_is_undone_and_no_fault_however_often_it_is_measure
 
     for deviation, faults in (2.2, 0), (1.0, 1):
         wiring = Wiring(model.mapping)
-        wiring.weigh(measured(5.0, deviation))
+        wiring.update_gain(measured(5.0, deviation))
         wiring.settle()
-        wiring.weigh(measured(0.0, 1.0))
+        wiring.update_gain(measured(0.0, 1.0))
         assert wiring.gain_db == pytest.approx(5, abs=0.5) and len(wiring.faults) == faults
