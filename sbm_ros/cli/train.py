@@ -49,7 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="paper and phat are the published method and its baseline, for reference",
     )
     parser.add_argument(
-        "--max-sources", type=int, default=2, metavar="N", help="most voices at once (default: 2)"
+        "--max-sources",
+        type=int,
+        metavar="N",
+        help="most voices at once (default: 2, and 4 with four or more microphones)",
     )
     parser.add_argument("--json", action="store_true", help="print the report as one line of JSON")
 

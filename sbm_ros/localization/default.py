@@ -24,6 +24,18 @@ NO_DIRECTION = 0.1
 IN_PHASE_DELAY = 18.0
 # One source needs no masks, and loses nothing to frames 24 ms apart, which cost a third less.
 LONE_SETTINGS = replace(SETTINGS, hop=384)
+# Sources at once, unless the user chooses: what two ears tell apart reliably.
+USUAL_SOURCES = 2
+# From this many microphones on, as many sources at once are told apart.
+CROWD = 4
+
+# Marks a `max_sources` that the user chose. Release 0.2 stored USUAL_SOURCES for every array.
+_CHOSEN = "max_sources_chosen"
+
+
+def usual_max_sources(microphones: int) -> int:
+    """How many sources at once a model finds, unless the user chooses."""
+    return CROWD if microphones >= CROWD else USUAL_SOURCES
 
 
 class DefaultMapping:
@@ -31,13 +43,13 @@ class DefaultMapping:
 
     settings = SETTINGS
 
-    def __init__(self, posterior: DirectionFinder, max_sources: int) -> None:
+    def __init__(self, posterior: DirectionFinder, max_sources: int | None = None) -> None:
         self.posterior = posterior
         self._array = isinstance(posterior, ArrayPosterior)
         self.microphones = (
             posterior.templates.microphones if isinstance(posterior, ArrayPosterior) else 2
         )
-        self.max_sources = max_sources
+        self.max_sources = max_sources or usual_max_sources(self.microphones)
         self._polarity = self._find_polarity()
 
     def settings_for(self, count: int | None) -> FeatureSettings:
@@ -157,7 +169,10 @@ class DefaultMapping:
 
     def arrays(self) -> dict[str, Array]:
         """For the model file."""
-        return {**self.posterior.arrays(), "max_sources": np.array(self.max_sources)}
+        arrays = {**self.posterior.arrays(), "max_sources": np.array(self.max_sources)}
+        if self.max_sources == USUAL_SOURCES != usual_max_sources(self.microphones):
+            arrays[_CHOSEN] = np.array(True)
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array], settings: FeatureSettings) -> "DefaultMapping":
@@ -167,7 +182,10 @@ class DefaultMapping:
         if not 1 <= (max_sources := int(arrays["max_sources"])) <= MAX_SOURCES:
             raise ValueError(f"it claims to find {max_sources} sources")
         if "leads" in arrays:
-            return cls(ArrayPosterior(ArrayMap.from_arrays(arrays)), max_sources)
+            chosen = max_sources != USUAL_SOURCES or _CHOSEN in arrays
+            return cls(
+                ArrayPosterior(ArrayMap.from_arrays(arrays)), max_sources if chosen else None
+            )
         return cls(
             DirectionPosterior(CueMap.from_arrays(arrays, settings.window // 2)), max_sources
         )

@@ -24,7 +24,6 @@ WIDEST, NEAREST = 0.6, 0.002
 # A microphone lies in the shell, or outside. This share of the radius allows for a rough ruler.
 DEEPEST = 0.6
 MAX_BYTES = 1 << 16
-MAX_SOURCES = 2
 
 _FORM = "List each as [x, y, z] in metres: x forward, y left, z up"
 
@@ -41,7 +40,7 @@ class HeadFile:
     def model(self) -> Model:
         """The model that physics gives for this head."""
         array_map = physical_map(self.geometry)
-        mapping = DefaultMapping(ArrayPosterior(array_map), MAX_SOURCES)
+        mapping = DefaultMapping(ArrayPosterior(array_map))
         limits = array_map.limits.astype(float)
         return Model(
             "default", mapping, mapping.settings, None, self.camera, limits, channels=self.channels

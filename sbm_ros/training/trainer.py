@@ -20,6 +20,7 @@ from sbm_ros.data.audio_file import open_audio
 from sbm_ros.data.dataset import LABELS_FILE, Dataset, read_dataset
 from sbm_ros.data.media import read_microphones
 from sbm_ros.localization import paper, phat
+from sbm_ros.localization.default import usual_max_sources
 from sbm_ros.localization.interface import Example, Fit, Progress, no_progress
 from sbm_ros.localization.model import Finding, Model, method_module
 from sbm_ros.localization.model_file import check_path
@@ -140,7 +141,7 @@ def train(
     noise: Array | None = None,
     own_voice: Array | None = None,
     microphones: Sequence[int] | Microphones | None = None,
-    max_sources: int = 2,
+    max_sources: int | None = None,
     progress: Progress = no_progress,
 ) -> Model:
     """Fit one model to the data sets in these folders.
@@ -152,6 +153,9 @@ def train(
 
     `microphones` are the channels to use, which the model remembers. With more than two, `noise`
     and `own_voice` have a row for each, as `read_microphones` gives them.
+
+    `max_sources` is how many sources at once the model finds: by default two, and four with four
+    or more microphones.
     """
     folders = _folders(datasets)
     _check_options(method, camera, max_sources, progress)
@@ -224,7 +228,7 @@ def train_examples(
     method: str = "default",
     camera: Camera | None = None,
     noise: Array | None = None,
-    max_sources: int = 2,
+    max_sources: int | None = None,
     progress: Progress = no_progress,
 ) -> Model:
     """`train` for recordings that are already labelled with directions."""
@@ -241,12 +245,13 @@ def train_examples(
             "Check that the microphones are not muted and the source is sounding, and record again",
         ) from error
 
-    if method != "default" and (count := len(heard[0].load())) > 2:
+    count = len(heard[0].load())
+    if method != "default" and count > 2:
         raise SbmError(
             f"The method {method} takes two microphones, and not {count}",
             "Choose two with --channels, or use the default method",
         )
-    fit: Fit = FITTERS[method](heard, noise, int(max_sources), progress)
+    fit: Fit = FITTERS[method](heard, noise, int(max_sources or usual_max_sources(count)), progress)
     settings = fit.mapping.settings
     return Model(
         method=method,
@@ -275,7 +280,8 @@ def _check_options(method: str, camera: object, max_sources: object, progress: o
             f"`camera` is a {type(camera).__name__}, not a Camera",
             "Pass Camera.from_yaml(path) or Camera.from_fov(degrees, width, height)",
         )
-    if not (isinstance(max_sources, Real) and float(max_sources) in range(1, MAX_SOURCES + 1)):
+    in_range = isinstance(max_sources, Real) and float(max_sources) in range(1, MAX_SOURCES + 1)
+    if not (max_sources is None or in_range):
         raise SbmError(
             f"A model cannot be trained for {max_sources!r} sources",
             f"Give --max-sources from 1 to {MAX_SOURCES}",

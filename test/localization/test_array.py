@@ -10,6 +10,7 @@ from sbm_ros.audio.trim import Trim
 from sbm_ros.core.directions import unit_vectors
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.head_geometry import HeadGeometry
+from sbm_ros.localization.default import DefaultMapping
 from sbm_ros.localization.interface import Example
 from sbm_ros.localization.locate import localize, localize_and_check
 from sbm_ros.localization.model_file import load_model, save_model
@@ -111,6 +112,22 @@ def test_the_saved_model_is_format_2_and_gives_the_same(array, tmp_path):
         )
     with pytest.raises(SbmError, match="damaged: leads"):
         load_model(tmp_path / "cut.npz")
+
+
+@pytest.mark.parametrize("chosen", [1, 2, 3, 5])
+def test_four_sources_are_allowed_unless_the_user_chose(array, tmp_path, chosen):
+    assert array.mapping.max_sources == load_model("respeaker_usb").mapping.max_sources == 4
+    assert load_model("pair").mapping.max_sources == 2
+    limited = replace(array, mapping=DefaultMapping(array.mapping.posterior, chosen))
+    save_model(limited, tmp_path / "limited.npz")
+    assert load_model(tmp_path / "limited.npz").mapping.max_sources == chosen
+
+
+def test_an_array_of_release_0_2_finds_four_sources(array, tmp_path):
+    save_model(array, tmp_path / "array.npz")
+    with np.load(tmp_path / "array.npz") as stored:
+        np.savez(tmp_path / "old.npz", **dict(stored) | {"mapping.max_sources": 2})
+    assert load_model(tmp_path / "old.npz").mapping.max_sources == 4
 
 
 def test_the_number_of_microphones_must_suit(array, recordings):
