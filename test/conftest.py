@@ -8,11 +8,12 @@ from pathlib import Path
 
 import pytest
 from support.once import made_once
-from support.stage import Stage
 
 from sbm_ros.ros.graph import ONE_THREAD
-from sbm_ros.simulation.scene import CAMERA, LEFT, RIGHT, Utterance, conversation
-from sbm_ros.simulation.studio import Studio
+
+# BLAS reads these as NumPy is imported, so nothing above may import that. With a thread pool the
+# tests would round otherwise than the nodes, and only spin.
+os.environ.update(ONE_THREAD)
 
 
 @pytest.fixture(scope="session")
@@ -27,7 +28,8 @@ def shared():
 @pytest.fixture(scope="session")
 def dataset(tmp_path_factory):
     """A folder of 120 white-noise recordings with pixel labels, camera.yaml and silence.wav."""
-    from sbm_ros.simulation.studio import across_picture, render_training_set
+    from sbm_ros.simulation.scene import CAMERA
+    from sbm_ros.simulation.studio import Studio, across_picture, render_training_set
 
     def render(folder):
         studio, directions = Studio(), across_picture(CAMERA, 120)
@@ -56,12 +58,17 @@ def model(model_path):
 @pytest.fixture
 def stage():
     """Makes sounds in the room of `dataset`."""
+    from support.stage import Stage
+
     return Stage()
 
 
 @pytest.fixture(scope="session")
 def scene():
     """Five seconds in the room of `dataset`: two faces, the left one speaks and then the right."""
+    from sbm_ros.simulation.scene import LEFT, RIGHT, Utterance, conversation
+    from sbm_ros.simulation.studio import Studio
+
     truth = [Utterance(0.6, 2.3, LEFT), Utterance(2.9, 4.6, RIGHT)]
     return conversation(truth, 5.0, Studio(seed=1))
 
@@ -126,11 +133,6 @@ def humanoid_bag(humanoid, tmp_path_factory):
         assert main(["bag", str(humanoid / "audio.wav"), *words, "-o", str(path)]) == 0
 
     return made_once(tmp_path_factory, "humanoid_bag", write)
-
-
-def pytest_configure():
-    """The workers and all that they start inherit this. Thread pools would only spin."""
-    os.environ.update(ONE_THREAD)
 
 
 def pytest_collection_modifyitems(items):

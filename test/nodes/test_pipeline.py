@@ -18,6 +18,7 @@ from rclpy.parameter import parameter_value_to_python
 from sbm_ros.msg import SoundSourceArray, SpeakerArray
 from sensor_msgs.msg import CameraInfo, Image
 from support.drivers import Robot, camera_info, repeating
+from support.precision import same_but_for_rounding
 from support.ros import doctor, until
 from support.streams import encode
 from visualization_msgs.msg import Marker, MarkerArray
@@ -34,6 +35,8 @@ ROOT = Path(__file__).resolve().parents[2]
 NAMES = [node.name for node in graph.NODES]
 HEARING = ("audio_input", "feature_extractor", "localizer")
 COLLECTED = ("sources", "speakers", "talker")
+# The size of those fields of a source that are in pixels. The others are at most about 1.
+SCALES = {"u": 640, "v": 480, "pixel_covariance": 2000}
 
 
 def start(client, namespace, names, model_path):
@@ -108,7 +111,7 @@ def azimuth(scene, talker):
 
 
 def assert_as_offline(messages, model_path, samples, start):
-    """The nodes' sources are those of the library. With NumPy 1, the last bit may differ."""
+    """The nodes' sources are those of the library."""
     quantised = np.frombuffer(encode(samples), "<i2").reshape(-1, 2).T / np.float32(32768)
     pipeline = Pipeline(load_model(model_path))
     steps = pipeline.push_audio(AudioBlock(quantised, 0, start)) + pipeline.flush()
@@ -125,8 +128,7 @@ def assert_as_offline(messages, model_path, samples, start):
             differences = {"kind": "voice", "id": expected.id + used}
             for name, value in (dataclasses.asdict(expected) | differences).items():
                 if isinstance(value, float | np.ndarray):
-                    # The pixel covariance takes a numerical derivative, which magnifies that bit.
-                    value = pytest.approx(value, abs=1e-3 if name == "pixel_covariance" else 1e-9)
+                    value = same_but_for_rounding(value, SCALES.get(name, 1.0))
                 assert getattr(found, name) == value, name
     return steps
 
