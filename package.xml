@@ -2,10 +2,10 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>sbm_ros</name>
-  <version>0.1.0</version>
+  <version>0.3.0</version>
   <description>
-    Where each voice comes from and which face is speaking, from two microphones and a camera,
-    by supervised binaural mapping.
+    Where each voice comes from and which face is speaking, from two to eight microphones and
+    an optional camera, by supervised binaural mapping.
   </description>
   <maintainer email="maintainers@example.org">sbm_ros maintainers</maintainer>
   <license>Apache-2.0</license>
