@@ -1,7 +1,6 @@
 """How soon a simulated head faces a new talker, through the nodes and the example controller."""
 
 import math
-import os
 import tempfile
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 from benchmarks.tables import write_table
 from sbm_ros.data.bags.writing import START_S
 from sbm_ros.localization.model_file import save_model
+from sbm_ros.ros.domains import free_domain
 from sbm_ros.runner.closed_loop import run_closed_loop
 from sbm_ros.simulation.room import Room
 from sbm_ros.simulation.story import FACING, Actor, Event, Story, reactions
@@ -23,9 +23,8 @@ APART_DEG = (20, 40, 60, 80)
 TURNS, TURN_S, PAUSE_S = 6, 2.4, 0.6
 
 
+@free_domain()
 def run(sets: Path) -> None:
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ.setdefault("ROS_DOMAIN_ID", "18")
     with tempfile.TemporaryDirectory() as folder:
         model = trained(Path(folder))
         rows = [_row(apart, measure(model, apart)) for apart in APART_DEG]

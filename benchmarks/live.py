@@ -22,6 +22,7 @@ from sbm_ros.data.head_pose_file import read_head_path
 from sbm_ros.data.media import read_binaural, read_mono
 from sbm_ros.data.video import read_video
 from sbm_ros.localization.model_file import load_model, save_model
+from sbm_ros.ros.domains import free_domain
 from sbm_ros.runner.recorder import RESULTS
 from sbm_ros.training.trainer import train
 
@@ -58,9 +59,8 @@ SETUPS = {
 STANDARD = {name: replace(SETUPS[name], executor="standard") for name in list(SETUPS)[:3]}
 
 
+@free_domain()
 def run(sets: Path) -> None:
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ.setdefault("ROS_DOMAIN_ID", "18")
     lab, home = sets / "lab", sets / "home" / "ears"
     with tempfile.TemporaryDirectory() as folder:
         still = _trained(lab, "white_noise", Path(folder)), lab / "conversation"

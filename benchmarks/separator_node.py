@@ -1,6 +1,5 @@
 """The separator's delay and processor time, through the real nodes. Writes docs/separation.md."""
 
-import os
 import tempfile
 import time
 from pathlib import Path
@@ -16,14 +15,14 @@ from sbm_ros.audio.block import RATE
 from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.data.media import read_microphones
 from sbm_ros.localization.model_file import save_model
+from sbm_ros.ros.domains import free_domain
 from sbm_ros.ros.node import DEPTH
 
 WARM_UP_S, IDLE_S, MEASURED_S = 2, 5, 30
 
 
+@free_domain()
 def run(sets: Path) -> None:
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ.setdefault("ROS_DOMAIN_ID", "18")
     columns = []
     with tempfile.TemporaryDirectory() as scratch:
         for name, (folder, channels) in HEADS.items():

@@ -9,7 +9,6 @@ that port waits for ever for its maker to finish. `fastdds shm clean` looks only
 import logging
 import os
 import re
-import socket
 import sys
 import tempfile
 import time
@@ -22,9 +21,8 @@ from rclpy.utilities import get_rmw_implementation_identifier
 
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.files import package_file
+from sbm_ros.ros.domains import FIRST_PORT, domain_ports, is_free_port
 
-# As the DDS wire protocol lays them out.
-FIRST_PORT, DOMAIN_PORTS = 7400, 250
 _DDS_3, _DDS_2 = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 _OTHER_CHOICES = ("FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE")
 _KILTED_RCLPY = 9  # the first with Fast DDS 3
@@ -116,19 +114,11 @@ def node_profile(
         yield
 
 
-def domain_ports() -> range:
-    """The ports of this process's domain, for UDP and for shared memory alike."""
-    domain = os.environ.get("ROS_DOMAIN_ID", "")
-    first = FIRST_PORT + DOMAIN_PORTS * int(domain if domain.isdecimal() else 0)
-    return range(first, first + DOMAIN_PORTS)
-
-
 def _free_port() -> int | None:
     """One of the domain's. A reader, unlike a participant, hears nothing if its port is taken."""
     for step in range(len(_READER_OFFSETS)):
         port = domain_ports().start + _READER_OFFSETS[(os.getpid() + step) % len(_READER_OFFSETS)]
-        with suppress(OSError, OverflowError), socket.socket(type=socket.SOCK_DGRAM) as trial:
-            trial.bind(("127.0.0.1", port))
+        if is_free_port(port):
             return port
     return None
 

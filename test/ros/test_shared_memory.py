@@ -7,7 +7,7 @@ import pytest
 from support.ros import own_domain
 
 from sbm_ros.ros import middleware
-from sbm_ros.ros.middleware import domain_ports
+from sbm_ros.ros.domains import domain_ports
 
 READY = (2).to_bytes(4, "little") + bytes(60)
 

@@ -1,6 +1,5 @@
 """Real nodes as processes, and a client of theirs, in a DDS domain that nothing else uses."""
 
-import fcntl
 import os
 import re
 import signal
@@ -22,38 +21,20 @@ from rclpy.signals import SignalHandlerOptions
 from support.forking import Forked, fork_sbm, text_of
 
 from sbm_ros.ros.diagnostics import read_checks
+from sbm_ros.ros.domains import free_domain
 from sbm_ros.ros.graph import ONE_THREAD
 from sbm_ros.ros.middleware import remove_half_made_ports
 
 # Reached only when a test fails, so it may allow for a very busy machine.
 PATIENCE = 90.0
-# Above the ids that people choose by hand, and with ports below Linux's ephemeral range.
-DOMAINS = range(60, 101)
-LOOPBACK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
-if os.environ.get("ROS_DISTRO") == "humble":
-    LOOPBACK["ROS_LOCALHOST_ONLY"] = "1"
 
 
 @contextmanager
 def own_domain():
-    """Put this process and its children on loopback, in a domain that no other test run holds."""
-    for domain in DOMAINS:
-        with Path(tempfile.gettempdir(), f"sbm_ros_domain_{domain}.lock").open("w") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                continue
-            values = LOOPBACK | {"ROS_DOMAIN_ID": str(domain)}
-            before = {name: os.environ.get(name) for name in values}
-            os.environ.update(values)
-            try:
-                remove_half_made_ports()  # tests kill nodes
-                yield domain
-            finally:
-                for name, value in before.items():
-                    os.environ.pop(name) if value is None else os.environ.update({name: value})
-            return
-    raise RuntimeError("every test domain is in use")
+    """Put this process and its children on loopback, in a domain that nothing else uses."""
+    with free_domain() as domain:
+        remove_half_made_ports()  # tests kill nodes
+        yield domain
 
 
 def until(condition, what, patience=PATIENCE):
