@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.released import lost_json_keys
 
 from sbm_ros.cli.main import main
 from sbm_ros.data.media import write_audio
@@ -53,6 +54,11 @@ def test_the_errors_are_printed_and_the_written_model_finds_both_people(sbm, mod
     truth = np.degrees(SMALL.directions(np.array([one.mouth for one in PEOPLE])))[:, 0]
     found = sorted((source["azimuth_deg"] for source in json.loads(out)["sources"]), reverse=True)
     assert found == pytest.approx(truth, abs=1) and "balance" not in err
+
+
+def test_the_json_keeps_its_released_keys(sbm, model_path, tmp_path):
+    words = "audio.wav", "--video", "video.mp4", "-o", tmp_path / "new.npz", "--json"
+    assert not lost_json_keys("adapt", json.loads(sbm("adapt", model_path, *words)[1]))
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from sbm_ros.msg import SoundSourceArray, SpeakerArray
 from sensor_msgs.msg import CameraInfo, Image
 from support.drivers import Robot, camera_info, repeating
 from support.precision import same_but_for_rounding
+from support.released import lost_json_keys
 from support.ros import doctor, until
 from support.streams import encode
 from visualization_msgs.msg import Marker, MarkerArray
@@ -312,7 +313,7 @@ def test_signals_end_the_nodes_quietly_and_the_doctor_misses_them(client, sbm):
     lines = {
         (one["section"], one["check"]): one for one in map(json.loads, done.stdout.splitlines())
     }
-    assert done.returncode == 1
+    assert done.returncode == 1 and not lost_json_keys("doctor", list(lines.values()))
     assert lines["/sbm/localizer", "process"]["level"] == "error"
     assert lines["/sbm/visualizer", "process"]["level"] == "warn"
     assert lines["/sbm/fusion", "sources"]["level"] == "error"
