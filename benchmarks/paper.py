@@ -17,7 +17,7 @@ from benchmarks.baselines.vessl import Vessl
 from benchmarks.cases import Case, angles, draw, examples, load, mix, one_second, told, train_lab
 from benchmarks.tables import machine, write_table
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import Features
+from sbm_ros.audio.frame import Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.gllim.model import Gllim
 from sbm_ros.localization import paper
@@ -54,8 +54,8 @@ PUBLISHED_PAIRS = {
 class Unmasked(paper.PaperMapping):
     """Takes every bin for active."""
 
-    def locate(self, features: Features, count: int | None) -> list[Estimate]:
-        return super().locate(replace(features, active=np.ones_like(features.active)), count)
+    def locate(self, features: Frame, count: int | None) -> list[Estimate]:
+        return super().locate(replace(features, noise_floor=0 * features.noise_floor), count)
 
 
 def run(sets: Path) -> None:

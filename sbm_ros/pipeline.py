@@ -40,7 +40,8 @@ class Step:
         """The blocks that `separator` completes with this step."""
         if self.audio is None:
             return []
-        return separator.push(self.audio, self.speakers, self.sources.sources)
+        non_speech = [source for source in self.sources.sources if source.kind != "voice"]
+        return separator.push(self.audio, self.speakers, non_speech)
 
 
 class ElapsedTime:

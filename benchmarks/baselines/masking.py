@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.audio.frame import FeatureSettings, ear_power, stft
+from sbm_ros.audio.frame import FeatureSettings, bin_power, stft
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.sources import Source
 
@@ -49,7 +49,7 @@ def apply_masks(masks: Array, audio: Array, settings: FeatureSettings) -> Array:
 
 def ideal_masks(alone: Array, settings: FeatureSettings) -> Array:
     """(M, T, F) each source's share of the power, from the sources `alone` (M, n)."""
-    power = ear_power(padded_stft(alone, settings))
+    power = bin_power(padded_stft(alone, settings))
     return power / power.sum(axis=0)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.baselines.masking import Masked, normalise, padded_stft, pool
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import Features, FeatureSettings, binaural_features
+from sbm_ros.audio.frame import FeatureSettings, Frame, make_frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.interface import Example
 from sbm_ros.localization.phat import histogram_peaks, recording_delay
@@ -92,12 +92,12 @@ class Messl:
         return Masked(directions, masks[:count], np.array(objectives))
 
 
-def _features(audio: Array) -> Features:
+def _features(audio: Array) -> Frame:
     spectra = padded_stft(audio, SETTINGS)
-    return binaural_features(spectra, np.zeros(spectra.shape[2]), SETTINGS)
+    return make_frame(spectra, np.zeros(spectra.shape[2]), SETTINGS)
 
 
-def _first_delays(features: Features, count: int) -> Array:
+def _first_delays(features: Frame, count: int) -> Array:
     """(count,) the PHAT histogram's highest peaks among `DELAYS`, then NaN if it has too few."""
     peaks, _ = histogram_peaks(features.ipd, SETTINGS, len(features))
     return np.r_[peaks[np.abs(peaks) <= DELAYS[-1]], np.full(count, np.nan)][:count]

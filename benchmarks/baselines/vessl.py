@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import rel_entr
 
 from benchmarks.baselines.masking import Masked, normalise, padded_stft, pool
-from sbm_ros.audio.frame import FeatureSettings, binaural_features
+from sbm_ros.audio.frame import FeatureSettings, make_frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.gllim.model import Gllim
 from sbm_ros.gllim.posterior import Posterior, posterior
@@ -52,7 +52,7 @@ class Vessl:
 
     def separate(self, audio: Array, count: int) -> Masked:
         """`count` sources in `audio` (2, n). The objective is the free energy, with each map."""
-        features = binaural_features(padded_stft(audio, SETTINGS), self.noise_floor, SETTINGS)
+        features = make_frame(padded_stft(audio, SETTINGS), self.noise_floor, SETTINGS)
         active = features.active.astype(np.float32)
         cues = np.stack([features.ild, features.ipd.real, features.ipd.imag]) * active
         frames = np.random.default_rng(0).dirichlet(np.ones(count), len(features))

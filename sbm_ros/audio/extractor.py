@@ -1,6 +1,7 @@
-"""Features of a stream, in fixed steps, whatever the size of the chunks that bring the audio."""
+"""The frames of a stream, in fixed steps, whatever the size of the chunks that bring the audio."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,11 +9,10 @@ from sbm_ros.audio.block import RATE, AudioBlock, Playback, RobotSpeaking
 from sbm_ros.audio.echo.remover import OwnVoiceRemover, OwnVoiceStatus
 from sbm_ros.audio.echo.signature import OwnVoice
 from sbm_ros.audio.frame import (
-    FeatureBlock,
     FeatureSettings,
-    binaural_features,
-    ear_power,
-    hide,
+    FrameBlock,
+    bin_power,
+    make_frame,
     stft,
 )
 from sbm_ros.audio.noise import NoiseTracker
@@ -21,12 +21,14 @@ from sbm_ros.core.arrays import Array
 
 # 32 ms. A message costs more than its analysis: at 16 ms the audio nodes take a third of a core.
 STEP = 512
+# A loss of up to this many samples (0.5 s) is bridged with silence, so that no stage starts afresh.
+LONGEST_BRIDGE = RATE // 2
 
 
 class FeatureExtractor:
-    """Turns audio blocks into one feature block a step, without the robot's own voice.
+    """Turns audio blocks into one frame a step, without the robot's own voice.
 
-    No frame spans a gap in the audio: after one, the output resumes a window later.
+    Windows that touch lost audio are masked. After a long loss, the output resumes a window later.
     """
 
     def __init__(
@@ -49,6 +51,8 @@ class FeatureExtractor:
         """The samples of the unfinished step, and those before them less their echo."""
         self._played: Array | None = None
         self._first = self._end = 0
+        self._lost: list[tuple[int, int]] = []
+        """The first index of each recent bridge, and the index after it."""
 
     @property
     def own_voice_status(self) -> OwnVoiceStatus:
@@ -65,8 +69,18 @@ class FeatureExtractor:
         if math.isfinite(flag.time):
             self._remover.push_flag(flag)
 
-    def push(self, block: AudioBlock) -> list[FeatureBlock]:
+    def push(self, block: AudioBlock) -> list[FrameBlock]:
         """The steps that `block` completes."""
+        missing = block.index - self._end
+        if block.stream != self._stream or not 0 < missing <= LONGEST_BRIDGE:
+            return self._take(block)
+        self._lost.append((self._end, block.index))
+        silence = np.zeros((len(block.samples), missing), np.float32)
+        played = None if block.playback is None else silence[0]
+        bridge = AudioBlock(silence, self._end, block.time - missing / RATE, block.stream, played)
+        return self._take(bridge) + self._take(block)
+
+    def _take(self, block: AudioBlock) -> list[FrameBlock]:
         fresh = block.stream != self._stream or block.index < self._end
         if fresh:
             self._noise = NoiseTracker(self._settings, self._known_floor)
@@ -76,6 +90,7 @@ class FeatureExtractor:
             # Steps end on one grid of indices, so a node that joins late gives the same frames.
             self._held = np.zeros((len(block.samples), block.index % self._step), np.float32)
             self._cancelled, self._played, self._first = self._held[:, :0], None, block.index
+            self._lost = []
         self._stream, self._end = block.stream, block.index + block.samples.shape[1]
         played = None
         if block.playback is not None:
@@ -91,25 +106,63 @@ class FeatureExtractor:
             index = self._end - held.shape[1]
             time = block.time + (index - block.index) / RATE
             cancelled = self._remover.cancel(heard, sent, index, time)
+            for start, end in self._lost:  # there is no echo to cancel in silence
+                before = index - self._step
+                cancelled[:, max(start - before, 0) : max(end - before, 0)] = 0
             self._cancelled = np.concatenate([self._cancelled, cancelled], axis=1)[:, -self._span :]
             if index - self._first >= self._span:
                 steps.append(self._analyse(heard, index, time, block.stream))
         self._held, self._played = held, played
         return steps
 
-    def _analyse(self, heard: Array, index: int, time: float, stream: int) -> FeatureBlock:
+    def _analyse(self, heard: Array, index: int, time: float, stream: int) -> FrameBlock:
         spectra = stft(self._cancelled, self._settings)
-        ears = ear_power(spectra)
-        power = ears.sum(0)
+        power = bin_power(spectra).sum(0)
         hidden = self._remover.hidden(
             spectra, power, power.max(0) if self._floor is None else self._floor
         )
-        self._floor = self._noise.push(power, rise=hidden is None)
-        features = binaural_features(spectra, self._floor, self._settings, ears)
-        if hidden is None:
-            return FeatureBlock(features, index, time, stream, self._cancelled[:, -self._step :])
-        audio = self._remover.clean(heard, self._cancelled, hidden)
-        return FeatureBlock(hide(features, hidden), index, time, stream, audio, self._remover.leads)
+        whole = self._whole_windows(index, len(power))
+        if whole is None or self._floor is None:
+            self._floor = self._noise.push(power, rise=hidden is None)
+        frame = make_frame(spectra, self._floor, self._settings, power)
+        if whole is not None:
+            frame = frame.without(~whole[:, None])
+        audio, leads = self._cancelled[:, -self._step :], None
+        if hidden is not None:
+            audio, leads = self._remover.clean(heard, self._cancelled, hidden), self._remover.leads
+            frame = frame.without(hidden)
+        return FrameBlock(frame, index, time, stream, audio, leads)
+
+    def _whole_windows(self, index: int, count: int) -> Array | None:
+        """(T,) whether each window of the step before `index` lost nothing. None if none did."""
+        self._lost = [(start, end) for start, end in self._lost if end > index - self._span]
+        if not self._lost:
+            return None
+        ends = index - self._settings.hop * np.arange(count)[::-1]
+        starts = ends - self._settings.window
+        return np.all([(ends <= start) | (starts >= end) for start, end in self._lost], axis=0)
+
+
+class FrameRebuilder:
+    """Gives another process the extractor's frames, from their binaural view and their audio."""
+
+    def __init__(self, settings: FeatureSettings) -> None:
+        self._settings = settings
+        self._recent = np.zeros((0, 0), np.float32)
+        self._end = 0, 0
+
+    def push(self, view: FrameBlock, audio: AudioBlock) -> FrameBlock:
+        """`view` with every microphone's spectra, from the `audio` of its step."""
+        count, length = audio.samples.shape
+        span = self._settings.window + (len(view.frame) - 1) * self._settings.hop
+        if self._end != (audio.stream, audio.index) or len(self._recent) != count:
+            self._recent = np.zeros((count, span), np.float32)
+        self._end = audio.stream, audio.index + length
+        self._recent = np.concatenate([self._recent, audio.samples], axis=1)[:, -span:]
+        frame = replace(view.frame, spectra=stft(self._recent, self._settings))
+        return replace(
+            view, frame=frame, audio=audio.samples, own_voice_leads=audio.own_voice_leads
+        )
 
 
 def _finite(samples: Array) -> Array:

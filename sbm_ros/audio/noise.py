@@ -10,7 +10,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import SOUNDING, FeatureSettings, band_ratios, ear_power, stft, to_bins
+from sbm_ros.audio.frame import SOUNDING, FeatureSettings, band_ratios, bin_power, stft, to_bins
 from sbm_ros.core.arrays import Array
 
 # Long enough to steady the power, short enough to fit in the gaps between words.
@@ -37,7 +37,7 @@ def measure_noise_floor(audio: Array, settings: FeatureSettings) -> Array:
     span = _BATCH * settings.hop
     for start in range(0, audio.shape[1] - settings.window + 1, span):
         spectra = stft(audio[:, start : start + span + settings.window - settings.hop], settings)
-        total += ear_power(spectra).sum((0, 1))
+        total += bin_power(spectra).sum((0, 1))
         frames += spectra.shape[1]
     floor = (total / frames).astype(np.float32)
     return np.maximum(floor, LEAKAGE * floor.max())

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import Features
+from sbm_ros.audio.frame import Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import directions_of, side_beyond, unit_vectors, wrap
 from sbm_ros.core.head_geometry import MAX_MICROPHONES, HeadGeometry
@@ -187,7 +187,7 @@ class ArraySearch(Templates):
         self._white_energy = (apart**2).sum(1)
         self._log_prior = np.array([self._prior(one) for one in self._directions], np.float32)
 
-    def cues(self, features: Features, weights: Array) -> Cues:
+    def cues(self, features: Frame, weights: Array) -> Cues:
         """See `Templates`."""
         return pair_cues(features, weights)
 

@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from sbm_ros.audio.frame import Features, band_ratios
+from sbm_ros.audio.frame import Frame, band_ratios
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import side_beyond, unit_vectors, wrap
 from sbm_ros.localization.cones import GAIN_TERMS, ConeMatch, Cones
@@ -87,7 +87,7 @@ class DirectionPosterior:
             else estimate
         )
 
-    def imbalance_at(self, features: Features, direction: Array) -> float:
+    def imbalance_at(self, features: Frame, direction: Array) -> float:
         """The dB by which the right ear is too loud in `features`, for a talker at `direction`."""
         ratios = band_ratios(features.power, features.noise_floor)
         pooled = pool(ear_cues(features, onset_weights(features, ratios)))

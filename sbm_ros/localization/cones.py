@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.audio.frame import Features
+from sbm_ros.audio.frame import Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.cue_map import CueMap
 from sbm_ros.localization.cues import Cues, Pooled, delayed, ear_cues, pool, precision
@@ -124,7 +124,7 @@ class Cones(Templates):
         self.gain_terms: Array = (spreads[:, None] * np.cos(angles)).astype(np.float32)
         """(GAIN_TERMS, F)"""
 
-    def cues(self, features: Features, weights: Array) -> Cues:
+    def cues(self, features: Frame, weights: Array) -> Cues:
         """See `Templates`."""
         return ear_cues(features, weights)
 

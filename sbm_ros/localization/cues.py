@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbm_ros.audio.frame import SOUNDING, Features, FeatureSettings, band_means, to_bins
+from sbm_ros.audio.frame import SOUNDING, FeatureSettings, Frame, band_means, bin_power, to_bins
 from sbm_ros.core.arrays import Array
 
 # Frames 16 ms apart carry all that frames 8 ms apart do. Noise passes the gate in 1 bin in 300.
@@ -47,42 +47,46 @@ class Pooled:
     """(F,) float32: the weight behind each mean."""
 
 
-CueMaker = Callable[[Features, Array], Cues]
+CueMaker = Callable[[Frame, Array], Cues]
 """Gives the cues of features, from a weight (T, F) for each bin."""
 
 
-def bin_cues(features: Features) -> Array:
+def bin_cues(features: Frame) -> Array:
     """(T, 3, F) every bin's cue."""
-    values = np.empty((len(features), 3, features.ild.shape[1]), np.float32)
-    level = np.tanh(features.ild * np.float32(np.log(10) / 20), out=values[:, 0])
-    across = np.sqrt(1 - level * level)
-    np.multiply(features.ipd.real, across, out=values[:, 1])
-    np.multiply(features.ipd.imag, across, out=values[:, 2])
+    left, right = bin_power(features.ears)
+    scale = features.mask / (left + right)
+    cross = features.ears[0].conj()
+    cross *= features.ears[1]
+    values = np.empty((len(features), 3, scale.shape[1]), np.float32)
+    np.multiply(right - left, scale, out=values[:, 0])
+    scale *= 2
+    np.multiply(cross.real, scale, out=values[:, 1])
+    np.multiply(cross.imag, scale, out=values[:, 2])
     return values
 
 
-def ear_cues(features: Features, weights: Array) -> Cues:
+def ear_cues(features: Frame, weights: Array) -> Cues:
     """The cues of two ears, bin by bin."""
     return Cues(bin_cues(features), weights)
 
 
-def onset_weights(features: Features, ratios: Array, echo: Array | None = None) -> Array:
+def onset_weights(features: Frame, ratios: Array, echo: Array | None = None) -> Array:
     """(T, F) the `rise` of each bin, as far as it stands above the noise floor.
 
     `ratios` are the features' `band_ratios`.
     """
-    weights = rise(features.power if features.ipd.all() else _filled_power(features), echo)
+    weights = rise(features.power if features.mask.all() else _filled_power(features), echo)
     weights *= np.maximum(1 - NOISE_MARGIN * features.noise_floor / features.power, 0)
     weights *= to_bins(ratios > SOUNDING)
     return weights
 
 
-def _filled_power(features: Features) -> Array:
+def _filled_power(features: Frame) -> Array:
     """(T, F) the power, with each hidden bin at the typical level of those kept in its band.
 
     Left at the floor, it would make an onset of whatever follows it, even of an echo.
     """
-    kept, power = features.ipd != 0, features.power
+    kept, power = features.mask, features.power
     share = band_means(kept.astype(np.float32))
     logs = band_means(np.log(power, where=kept, out=np.zeros_like(power)))
     typical = np.exp(logs / np.maximum(share, np.float32(1e-6))) * (share > 0)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbm_ros.audio.frame import BAND_BINS, Features, FeatureSettings
+from sbm_ros.audio.frame import BAND_BINS, FeatureSettings, Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.array import ArrayMap, ArrayPosterior
 from sbm_ros.localization.binaural import DirectionPosterior
@@ -76,7 +76,7 @@ class DefaultMapping:
         """See `DirectionModel`."""
         return self.posterior.response(direction, frequencies)
 
-    def locate(self, features: Features, count: int | None) -> list[Estimate]:
+    def locate(self, features: Frame, count: int | None) -> list[Estimate]:
         """The sources in `features`: voices, strongest first, then steady sounds.
 
         With a `count`, that many unless no sound has a direction.

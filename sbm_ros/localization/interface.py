@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import Features, FeatureSettings
+from sbm_ros.audio.frame import FeatureSettings, Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import Side
 
@@ -81,7 +81,7 @@ class DirectionModel(Protocol):
     def response(self, direction: Array, frequencies: Array) -> Array:
         """(C, F) what each microphone hears from `direction` (2,), up to a factor in each bin."""
 
-    def locate(self, features: Features, count: int | None) -> list[Estimate]:
+    def locate(self, features: Frame, count: int | None) -> list[Estimate]:
         """The `count` sources in `features`, strongest first. With None, it counts them.
 
         The features were made with `settings_for(count)`.

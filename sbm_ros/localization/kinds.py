@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from sbm_ros.audio.frame import Features, FeatureSettings
+from sbm_ros.audio.frame import FeatureSettings, Frame
 from sbm_ros.audio.noise import estimate_noise_floor
 from sbm_ros.audio.voice_detection import (
     CHUNK,
@@ -39,7 +39,7 @@ STEADY_MARGIN = 2.0
 
 
 def kinds(
-    audio: Array, features: Features, settings: FeatureSettings, found: list[Estimate]
+    audio: Array, features: Frame, settings: FeatureSettings, found: list[Estimate]
 ) -> list[Kind]:
     """What each of the sources `found` in the `features` of `audio` (C, n) is."""
     if not found:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sbm_ros.audio.block import check_audio
 from sbm_ros.audio.echo.blind import without_own_voice
-from sbm_ros.audio.frame import binaural_features, ear_power, stft
+from sbm_ros.audio.frame import bin_power, make_frame, stft
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import wrap
 from sbm_ros.core.errors import SbmError
@@ -74,10 +74,10 @@ def localize_and_check(
     noise = None if noise is None else check_audio(noise, "noise", count, settings.window)
     floor = model.floor_of(noise, settings)
     spectra = stft(audio, settings)
-    ears = ear_power(spectra)
+    power = bin_power(spectra).sum(0)
     if floor is None:
-        floor = model.mapping.assumed_floor(ears.sum(0))
-    features = binaural_features(spectra, floor, settings, ears)
+        floor = model.mapping.assumed_floor(power)
+    features = make_frame(spectra, floor, settings, power)
     wiring = Wiring(model.mapping)
     wiring.update_polarity(features)
     for _ in range(PASSES):

@@ -18,7 +18,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from sbm_ros.audio.echo.signature import BANDS, OwnVoice
-from sbm_ros.audio.frame import FeatureSettings, binaural_features, stft
+from sbm_ros.audio.frame import FeatureSettings, make_frame, stft
 from sbm_ros.audio.trim import MAX_TRIM, Trim
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
@@ -286,7 +286,7 @@ def _try_out(mapping: DirectionModel) -> None:
     settings = mapping.settings
     noise = np.random.default_rng(0).standard_normal(4 * settings.window + 1)
     spectra = stft(np.stack([noise[1:], *[noise[:-1]] * (mapping.microphones - 1)]), settings)
-    features = binaural_features(spectra, np.full(spectra.shape[2], 1e-3), settings)
+    features = make_frame(spectra, np.full(spectra.shape[2], 1e-3), settings)
     with np.errstate(all="ignore"):
         estimates = mapping.locate(features, 1)
     if not all(np.isfinite(e.direction[0] + e.covariance[0, 0] + e.confidence) for e in estimates):

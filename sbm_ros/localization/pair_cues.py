@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from sbm_ros.audio.frame import TINY_POWER, Features
+from sbm_ros.audio.frame import TINY_POWER, Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.cues import SETTINGS, Cues
 
@@ -26,15 +26,12 @@ def pairs(microphones: int) -> tuple[Array, Array]:
     return first, second
 
 
-def pair_cues(features: Features, weights: Array) -> Cues:
+def pair_cues(features: Frame, weights: Array) -> Cues:
     """Each band's mean cue, with `weights` (T, F) for its bins. A dead microphone gives 0."""
-    if features.spectra is None:
-        products = [features.ipd * weights]
-    else:
-        scales = np.sqrt(weights) / (np.abs(features.spectra) + np.float32(TINY_POWER))
-        units = features.spectra * scales
-        others = units[:-1].conj()
-        products = [units[j] * others[i] for i, j in zip(*pairs(len(units)), strict=True)]
+    scales = np.sqrt(weights * features.mask) / (np.abs(features.spectra) + np.float32(TINY_POWER))
+    units = features.spectra * scales
+    others = units[:-1].conj()
+    products = [units[j] * others[i] for i, j in zip(*pairs(len(units)), strict=True)]
     totals = weights.reshape(-1, _BINS) @ np.ones(_BINS, np.float32)
     sums = np.array([one.reshape(-1, _BINS) @ np.ones(_BINS, np.complex64) for one in products])
     sums *= 1 / np.maximum(totals, np.float32(1e-12))

@@ -16,7 +16,7 @@ from typing import Literal
 import numpy as np
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import TINY_POWER, Features, FeatureSettings, stft
+from sbm_ros.audio.frame import TINY_POWER, FeatureSettings, Frame, stft
 from sbm_ros.audio.noise import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import extent, folds, position_ids, spans_elevation
@@ -61,7 +61,7 @@ def cue_columns(cues: Cues, bins: int) -> slice:
     return slice(bins if cues == "ipd" else 0, bins if cues == "ild" else 3 * bins)
 
 
-def statistics(features: Features) -> tuple[Array, Array]:
+def statistics(features: Frame) -> tuple[Array, Array]:
     """For each entry, the number of active frames (D,) and the sum over them (D,)."""
     active = features.active.astype(np.float32)
     ipd = (features.ipd * active).sum(axis=0)
@@ -139,7 +139,7 @@ def _planes(audio: Array, settings: FeatureSettings) -> Array:
 
 
 def _mean_vector(planes: Array) -> Array:
-    """(D,) the mean over frames of what `binaural_features` gives, with fewer passes."""
+    """(D,) the mean over frames of what `make_frame` gives, with fewer passes."""
     (left_re, right_re), (left_im, right_im) = planes
     power = np.einsum("cetf,cetf->etf", planes, planes)
     power += np.float32(TINY_POWER)
@@ -196,7 +196,7 @@ class PaperMapping:
         cues = np.array([np.tanh(ild * np.log(10) / 20), cos, sin])
         return of_ears(*interpolated(cues, known, frequencies))
 
-    def locate(self, features: Features, count: int | None) -> list[Estimate]:
+    def locate(self, features: Frame, count: int | None) -> list[Estimate]:
         """The posterior mean of `count` sources. The method does not say which is strongest."""
         presence = reference_estimates.loudness(features)
         if (count is None and presence < 1) or not features.active.any():

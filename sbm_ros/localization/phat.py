@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import Features, FeatureSettings, binaural_features, stft
+from sbm_ros.audio.frame import FeatureSettings, Frame, make_frame, stft
 from sbm_ros.audio.noise import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import extent, folds
@@ -72,7 +72,7 @@ class PhatMapping:
         delay = DELAYS[np.abs(self.azimuths - direction[0]).argmin()]
         return of_leads(np.array([delay, 0]), frequencies)
 
-    def locate(self, features: Features, count: int | None) -> list[Estimate]:
+    def locate(self, features: Frame, count: int | None) -> list[Estimate]:
         """The `count` highest peaks, or fewer if the histogram has no more."""
         presence = reference_estimates.loudness(features)
         if (count is None and presence < 1) or not features.active.any():
@@ -133,7 +133,7 @@ def recording_delay(audio: Array, settings: FeatureSettings) -> float:
 
 def _loudest_ipd(audio: Array, settings: FeatureSettings) -> Array:
     spectra = stft(loudest_second(audio), settings)
-    return binaural_features(spectra, np.zeros(spectra.shape[2]), settings).ipd
+    return make_frame(spectra, np.zeros(spectra.shape[2]), settings).ipd
 
 
 def _is_inverted(examples: Sequence[Example], settings: FeatureSettings) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbm_ros.audio.frame import BAND_BINS, Features
+from sbm_ros.audio.frame import BAND_BINS, Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.interface import Estimate
 from sbm_ros.localization.sources import Side
@@ -25,13 +25,13 @@ AGREEMENT_NATS = 4.0
 _SIDES: tuple[tuple[Side, Side], ...] = (("right", "left"), ("below", "above"))
 
 
-def loudness(features: Features) -> float:
+def loudness(features: Frame) -> float:
     """From 0 to 1, and 1 where the level is the paper's "sufficient" for a source."""
     loud = np.count_nonzero(features.power > np.float32(LOUD_RATIO) * features.noise_floor)
     return min(float(loud / max(features.power.size, 1) / LOUD_SHARE), 1.0)
 
 
-def with_masks(found: list[Estimate], features: Features, phases: Array) -> list[Estimate]:
+def with_masks(found: list[Estimate], features: Frame, phases: Array) -> list[Estimate]:
     """`found`, each with its share of the bands, given the IPDs (M, F) that they would cause."""
     if len(found) < 2:
         return found

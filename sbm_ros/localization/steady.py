@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sbm_ros.audio.frame import PROMINENT, SOUNDING, Features, FeatureSettings, band_ratios, to_bins
+from sbm_ros.audio.frame import PROMINENT, SOUNDING, FeatureSettings, Frame, band_ratios, to_bins
 from sbm_ros.audio.noise import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import wrap
@@ -63,7 +63,7 @@ class BackgroundSplit:
     """`features.noise_floor` is the known background, which belongs to neither part."""
 
     def __init__(
-        self, features: Features, make_cues: CueMaker, settings: FeatureSettings = SETTINGS
+        self, features: Frame, make_cues: CueMaker, settings: FeatureSettings = SETTINGS
     ) -> None:
         self._features, self._make_cues = features, make_cues
         self._frame_length = settings.hop / SETTINGS.hop

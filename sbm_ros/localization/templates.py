@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sbm_ros.audio.frame import Features
+from sbm_ros.audio.frame import Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.cues import Cues, Pooled
 from sbm_ros.localization.interface import Estimate
@@ -77,7 +77,7 @@ class Templates(ABC):
         """Two of (D F / 2, G): the templates' lower and upper frequencies."""
 
     @abstractmethod
-    def cues(self, features: Features, weights: Array) -> Cues:
+    def cues(self, features: Frame, weights: Array) -> Cues:
         """The cues of `features` in the templates' form, from a weight for each bin."""
 
     @abstractmethod

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbm_ros.audio.frame import Features
+from sbm_ros.audio.frame import Frame, bin_power
 from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.interface import DirectionModel, Estimate
 
@@ -64,19 +64,16 @@ class Wiring:
             )
         return faults
 
-    def update_polarity(self, features: Features) -> None:
+    def update_polarity(self, features: Frame) -> None:
         """Judge the polarity by `features`, as they come from the microphones."""
         if self._usual is None:
             return
         loud = features.power[:, IN_PHASE_BINS] > LOUD * features.noise_floor[IN_PHASE_BINS]
         if not np.count_nonzero(loud):
             return
-        if features.spectra is None:
-            agreement = features.ipd[:, IN_PHASE_BINS][loud].real.sum()
-        else:
-            low = features.spectra[:, :, IN_PHASE_BINS][:, loud]
-            low /= np.abs(low) + 1e-12
-            agreement = (low @ low.conj().T).real
+        low = features.spectra[:, :, IN_PHASE_BINS][:, loud]
+        low /= np.abs(low) + 1e-12
+        agreement = (low @ low.conj().T).real
         limit = 2 * POLARITY_EVIDENCE
         self._agreement = np.maximum(self._agreement + agreement * self._usual, -limit)
         np.minimum(self._agreement, limit, out=self._agreement)
@@ -87,17 +84,12 @@ class Wiring:
             if self.signs.sum() < 0:
                 self.signs *= -1
 
-    def correct(self, features: Features) -> Features:
+    def correct(self, features: Frame) -> Frame:
         """`features` as the microphones would have given them at calibration."""
         if self.gain_db:
             features = _balanced(features, self.gain_db)
         if self.signs.min() < 0:
-            spectra = features.spectra
-            features = replace(
-                features,
-                ipd=features.ipd * (self.signs[0] * self.signs[1]),
-                spectra=None if spectra is None else spectra * self.signs[:, None, None],
-            )
+            features = replace(features, spectra=features.spectra * self.signs[:, None, None])
         return features
 
     def update_gain(self, found: Sequence[Estimate]) -> None:
@@ -125,13 +117,13 @@ class Wiring:
         self._sum = self._weight = self._count = 0.0
 
 
-def _balanced(features: Features, decibels: float) -> Features:
+def _balanced(features: Frame, decibels: float) -> Frame:
     """`features` with the right ear turned down by `decibels`, and the background's power kept.
 
     The power counts too: the louder ear would otherwise choose the bins, and seem louder still.
     """
     ratio = 10 ** (decibels / 10)
-    right_less_left = np.tanh(features.ild * np.float32(np.log(10) / 20))
-    gain = np.float32(2 + ratio + 1 / ratio) + right_less_left * np.float32(1 / ratio - ratio)
-    power = np.where(features.ipd == 0, features.power, features.power * gain / 4)
-    return replace(features, ild=features.ild - np.float32(decibels), power=power)
+    gains = np.sqrt(np.array([1 + ratio, 1 + 1 / ratio], np.float32) / 2)
+    spectra = features.spectra * gains[:, None, None]
+    power = np.where(features.mask, bin_power(spectra).sum(0), features.power)
+    return replace(features, spectra=spectra, power=power)

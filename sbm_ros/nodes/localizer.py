@@ -1,10 +1,10 @@
 """localizer: the tracked voices and sounds at each step of the audio."""
 
-from dataclasses import replace
 from typing import Any
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.frame import FeatureBlock
+from sbm_ros.audio.extractor import FrameRebuilder
+from sbm_ros.audio.frame import FrameBlock
 from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.sources import MAX_SOURCES
 from sbm_ros.ros.audio_messages import CHANNELS, end_index, features_codec
@@ -28,6 +28,7 @@ class LocalizerNode(SbmNode):
         count = declare(
             self, "sources", 0, "How many voices sound at once; 0 counts them", (0, MAX_SOURCES)
         )
+        self._rebuilder = FrameRebuilder(model.settings)
         self._poses = TfTopics(self)
         self._localizer = localizer = StreamingLocalizer(model, count or None, self._poses)
         localizer.voice_threshold = declare(
@@ -45,11 +46,10 @@ class LocalizerNode(SbmNode):
         self._sounds = self.provide(SOURCES, "sounds")
         self._sources = self.provide(SOURCES, "sources")
 
-    def _on_features(self, block: FeatureBlock, audio: AudioBlock | None, frame_id: str) -> None:
+    def _on_features(self, block: FrameBlock, audio: AudioBlock | None, frame_id: str) -> None:
         self._poses.set_head_frame(frame_id)
-        if (samples := audio.samples if audio else None) is not block.audio:
-            leads = audio.own_voice_leads if audio else None
-            block = replace(block, audio=samples, own_voice_leads=leads)
+        if block.audio is None and audio is not None:
+            block = self._rebuilder.push(block, audio)
         frame = self._localizer.push(block)
         self._sounds.send(only_sounds(frame), frame_id)
         self._sources.send(frame, frame_id)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.frame import FeatureBlock, Features, FeatureSettings
+from sbm_ros.audio.frame import FeatureSettings, FrameBlock, from_binaural
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.stamps import stamp_seconds
@@ -70,9 +70,9 @@ def playback_of(block: AudioBlock) -> AudioBlock:
 
 
 def features_to_msg(
-    settings: FeatureSettings, block: FeatureBlock, frame_id: str
+    settings: FeatureSettings, block: FrameBlock, frame_id: str
 ) -> BinauralFeatures:
-    features = block.features
+    features = block.frame
     return BinauralFeatures(
         **_position(block, frame_id),
         window=settings.window,
@@ -86,8 +86,8 @@ def features_to_msg(
     )
 
 
-def features_from_msg(settings: FeatureSettings, message: BinauralFeatures) -> FeatureBlock:
-    """The block, if it was made with `settings`."""
+def features_from_msg(settings: FeatureSettings, message: BinauralFeatures) -> FrameBlock:
+    """The block of two ears, if it was made with `settings`. See `FrameRebuilder` for the rest."""
     if (theirs := FeatureSettings(message.window, message.hop, message.gate_db)) != settings:
         raise SbmError(
             f"The features were made with {theirs}, and the model needs {settings}",
@@ -101,17 +101,14 @@ def features_from_msg(settings: FeatureSettings, message: BinauralFeatures) -> F
     require(fitting and len(floor) == bins, BinauralFeatures, "its arrays do not fit its window")
     finite = np.isfinite(np.concatenate([ild, ipd, power, floor])).all()
     require(finite, BinauralFeatures, "it holds NaN or infinite values")
-    features = Features(
-        ild=ild.reshape(-1, bins),
-        ipd=ipd.view(np.complex64).reshape(-1, bins),
-        power=power.reshape(-1, bins),
-        active=active.reshape(-1, bins) != 0,
-        noise_floor=floor,
-    )
-    return FeatureBlock(features, message.index, stamp_seconds(message.header), message.stream)
+    require(min(power.min(), floor.min()) >= 0, BinauralFeatures, "it holds a negative power")
+    shape = -1, bins
+    phases = ipd.view(np.complex64).reshape(shape)
+    frame = from_binaural(ild.reshape(shape), phases, power.reshape(shape), floor, settings)
+    return FrameBlock(frame, message.index, stamp_seconds(message.header), message.stream)
 
 
-def _position(block: AudioBlock | FeatureBlock | VoiceBlock, frame_id: str) -> dict[str, Any]:
+def _position(block: AudioBlock | FrameBlock | VoiceBlock, frame_id: str) -> dict[str, Any]:
     stamped = header(block.time, frame_id)
     return {"header": stamped, "stream": int(block.stream), "index": int(block.index)}
 
@@ -131,7 +128,7 @@ def _view(field: "array.array[float]") -> Array:
 
 
 @lru_cache
-def features_codec(settings: FeatureSettings) -> Codec[FeatureBlock]:
+def features_codec(settings: FeatureSettings) -> Codec[FrameBlock]:
     """One object for equal `settings`, so that composed nodes can tell that they agree."""
     return Codec(
         BinauralFeatures, partial(features_to_msg, settings), partial(features_from_msg, settings)

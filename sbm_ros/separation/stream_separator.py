@@ -76,12 +76,9 @@ class StreamSeparator:
         self._resume(0)
 
     def push(
-        self, audio: AudioBlock, speakers: SpeakerFrame, sources: Sequence[Source] = ()
+        self, audio: AudioBlock, speakers: SpeakerFrame, non_speech: Sequence[Source] = ()
     ) -> list[SeparatedBlock]:
-        """The blocks that one step completes: its `audio`, less the robot's, and its sources.
-
-        The voices are taken from `speakers`, and only the other sounds from `sources`.
-        """
+        """The blocks that one step completes: its `audio`, less the robot's, and its sources."""
         if len(audio.samples) != (count := self._model.mapping.microphones):
             raise SbmError(
                 f"The audio has {len(audio.samples)} microphones, the model {count}",
@@ -96,8 +93,7 @@ class StreamSeparator:
         self._origin = audio.time - audio.index / RATE
         self._held = np.concatenate([self._held, audio.samples], axis=1)
         voices = [one.source for one in speakers.speakers if one.source is not None]
-        sounds = [one for one in sources if one.kind != "voice"]
-        self._heard |= {one.id: (one, self._end) for one in [*voices, *sounds]}
+        self._heard |= {one.id: (one, self._end) for one in [*voices, *non_speech]}
         self._mixer.note(speakers)
         blocks = []
         while self._done + BLOCK + BEHIND <= self._end:

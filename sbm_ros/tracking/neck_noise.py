@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbm_ros.audio.frame import BAND_BINS, Features
+from sbm_ros.audio.frame import BAND_BINS, Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.cues import bin_cues
 from sbm_ros.tracking.window import STEP_S
@@ -40,7 +40,7 @@ class NeckNoise:
         self._level: Array | None = None
         self._total = self._weight = np.zeros(1, np.float32)
 
-    def discount(self, features: Features, turned: float) -> Features:
+    def discount(self, features: Frame, turned: float) -> Frame:
         """One step's `features`, in which the head `turned` by this angle, with their floor."""
         self._speeds.append(turned / STEP_S)
         if max(self._speeds) < LEAST_SPEED:
@@ -55,11 +55,9 @@ class NeckNoise:
         # Cubed, because half of all other cues are somewhat alike by chance.
         noise = (features.power * alike * alike * alike).sum(0) / len(alike)
         floor = features.noise_floor + np.minimum(np.maximum(noise, LEAST * level), WHINE * level)
-        return replace(
-            features, noise_floor=floor, active=features.active & (features.power > floor)
-        )
+        return replace(features, noise_floor=floor)
 
-    def _learn(self, features: Features, cues: Array, speed: np.float32) -> None:
+    def _learn(self, features: Frame, cues: Array, speed: np.float32) -> None:
         excess = features.power.sum(0) / len(features) - features.noise_floor
         bands = np.maximum(excess.reshape(-1, BAND_BINS).sum(1), 0)
         bands /= BAND_BINS * speed

@@ -1,13 +1,8 @@
 """The sources at each step of a stream."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import FeatureBlock, Features, stft
+from sbm_ros.audio.frame import FrameBlock
 from sbm_ros.audio.voice_detection import VOICE_THRESHOLD, open_speech_detector
-from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.rotations import PoseLookup, no_pose
 from sbm_ros.localization.default import DefaultMapping
@@ -43,23 +38,26 @@ class StreamingLocalizer:
         self._tracker = VoiceTracker(model.calibrated)
         self._stream: int | None = None
         self._index = 0
-        self._recent: Array | None
         self._start_afresh()
 
-    def push(self, block: FeatureBlock) -> SourceFrame:
+    def push(self, block: FrameBlock) -> SourceFrame:
         """The sources sounding at the end of `block`: voices, then things."""
+        if len(block.frame.spectra) != (count := self._model.mapping.microphones):
+            raise SbmError(
+                f"The model is for {count} microphones, and their audio is not among the features",
+                "Give every node the same model, and play `clean_audio` along with `features`",
+            )
         if block.stream != self._stream or block.index <= self._index:
             self._start_afresh()
-        elif block.index != self._index + len(block.features) * self._model.settings.hop:
+        elif block.index != self._index + len(block.frame) * self._model.settings.hop:
             self._listener.interrupt()
             self._judge.interrupt()
-            self._recent = None
         self._stream, self._index = block.stream, block.index
         now, head, tracker = block.index / RATE, self._head, self._tracker
 
         if correction := head.advance(now, block.time):
             tracker.rotate(*correction)
-        features = self._neck.discount(self._with_spectra(block), head.turn.angle)
+        features = self._neck.discount(block.frame, head.turn.angle)
         self.wiring.update_polarity(features)
         features = self.wiring.correct(features)
         self._judge.push(block.audio, features)
@@ -80,23 +78,7 @@ class StreamingLocalizer:
         size = None if camera is None else (camera.width, camera.height)
         return SourceFrame(block.time, block.index, sources, size, block.stream)
 
-    def _with_spectra(self, block: FeatureBlock) -> Features:
-        """The features, which travel as those of two ears, with any further microphones'."""
-        count, settings = self._model.mapping.microphones, self._model.settings
-        if count == 2:
-            return block.features
-        if block.audio is None or len(block.audio) != count:
-            raise SbmError(
-                f"The model is for {count} microphones, and their audio is not among the features",
-                "Give every node the same model, and play `clean_audio` along with `features`",
-            )
-        span = settings.window + (len(block.features) - 1) * settings.hop
-        before = np.zeros((count, span), np.float32) if self._recent is None else self._recent
-        self._recent = np.concatenate([before, block.audio], axis=1)[:, -span:]
-        return replace(block.features, spectra=stft(self._recent, settings))
-
     def _start_afresh(self) -> None:
-        self._recent = None
         mapping = self._model.mapping
         self._listener: Listener = (
             VoiceListener(mapping, self._count)

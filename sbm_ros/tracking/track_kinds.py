@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from sbm_ros.audio.frame import Features
+from sbm_ros.audio.frame import Frame
 from sbm_ros.audio.voice_detection import (
     SPAN,
     DetectorInput,
@@ -29,7 +29,7 @@ class KindJudge:
 
     def __init__(self, detector: SpeechDetector | None) -> None:
         self._detector = detector
-        self._steps: deque[tuple[Array, Features]] = deque(maxlen=LEAD_STEPS)
+        self._steps: deque[tuple[Array, Frame]] = deque(maxlen=LEAD_STEPS)
         self._count = 0
         self._heard: dict[Track, tuple[SpeechEvidence, int]] = {}
 
@@ -37,7 +37,7 @@ class KindJudge:
         """Audio was lost before the next step."""
         self._steps.clear()
 
-    def push(self, audio: Array | None, features: Features) -> None:
+    def push(self, audio: Array | None, features: Frame) -> None:
         """Take one step's samples (C, n) and features."""
         self._count += 1
         if audio is None or self._detector is None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import Features, band_means, band_ratios, to_bins
+from sbm_ros.audio.frame import Frame, band_means, band_ratios, to_bins
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import wrap
 from sbm_ros.localization.binaural import DirectionPosterior
@@ -178,7 +178,7 @@ class VoiceListener:
         self._window.close()
         self._echo = None
 
-    def push(self, features: Features, turn: HeadTurn, things: bool) -> list[Heard]:
+    def push(self, features: Frame, turn: HeadTurn, things: bool) -> list[Heard]:
         """See `Listener`."""
         self._step += 1
         if self._places is not None:
@@ -192,7 +192,7 @@ class VoiceListener:
         weights = onset_weights(features, ratios, self._echo)
         factors = self._prominence.factors(features.power)
         # A turn or the robot's hidden voice makes bins stand out that are nobody's.
-        if things and turn.angle < LEAST_SPEED * STEP_S and features.ipd.all():
+        if things and turn.angle < LEAST_SPEED * STEP_S and features.mask.all():
             weights *= factors
         templates = self._mapping.posterior.templates
         if not self._window.add(templates.cues(features, weights), turn.yaw):

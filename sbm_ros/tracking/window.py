@@ -7,7 +7,7 @@ from typing import Generic, Protocol, TypeVar
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.extractor import STEP
-from sbm_ros.audio.frame import PROMINENT, Features, band_ratios, concatenate
+from sbm_ros.audio.frame import PROMINENT, Frame, band_ratios, concatenate
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.interface import DirectionModel, Estimate
 from sbm_ros.tracking.head_motion import HeadTurn
@@ -39,7 +39,7 @@ class Heard:
 class Listener(Protocol):
     """One method's way of following a stream."""
 
-    def push(self, features: Features, turn: HeadTurn, things: bool) -> list[Heard]:
+    def push(self, features: Frame, turn: HeadTurn, things: bool) -> list[Heard]:
         """What one more step brings to light; nothing between analyses.
 
         `turn` is the head's in that step. `things` says that one is sounding.
@@ -93,9 +93,9 @@ class WindowListener:
 
     def __init__(self, mapping: DirectionModel, count: int | None) -> None:
         self._mapping, self._count = mapping, count
-        self._window: Window[Features] = Window(MAX_TURN)
+        self._window: Window[Frame] = Window(MAX_TURN)
 
-    def push(self, features: Features, turn: HeadTurn, things: bool) -> list[Heard]:
+    def push(self, features: Frame, turn: HeadTurn, things: bool) -> list[Heard]:
         """See `Listener`."""
         ratios = band_ratios(features.power, features.noise_floor)
         if not (self._window.admit(ratios) and self._window.add(features, turn.angle)):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.frame import Features, binaural_features, stft
+from sbm_ros.audio.frame import Frame, make_frame, stft
 from sbm_ros.audio.trim import MAX_TRIM, Trim
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera
@@ -219,8 +219,8 @@ class Corrector:
         return decibels
 
 
-def _features(audio: Array, floor: Array) -> Features:
-    return binaural_features(stft(audio, SETTINGS), floor, SETTINGS)
+def _features(audio: Array, floor: Array) -> Frame:
+    return make_frame(stft(audio, SETTINGS), floor, SETTINGS)
 
 
 def _robust_fit(design: Array, targets: Array, weights: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sbm_ros.audio.frame import binaural_features, stft
+from sbm_ros.audio.frame import make_frame, stft
 from sbm_ros.audio.noise import measure_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import folds, position_ids, wrap
@@ -98,7 +98,7 @@ def listen(audio: Array, floor: Array | None, make_cues: CueMaker) -> Pooled:
     """The mean cues of the voice in a recording or, where it has none, of its steady sound."""
     spectra = stft(audio, SETTINGS)
     silence = np.zeros(spectra.shape[2], np.float32)
-    features = binaural_features(spectra, silence if floor is None else floor, SETTINGS)
+    features = make_frame(spectra, silence if floor is None else floor, SETTINGS)
     split = BackgroundSplit(features, make_cues)
     # With neither, the sound is hardly above the floor: it is all there is, and counts for little.
     cues = split.changing() or split.steady(onsets=True)

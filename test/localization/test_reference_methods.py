@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.ears import GRID, LINE, example, examples, hear, hiss
 
-from sbm_ros.audio.frame import FeatureSettings, binaural_features, stft
+from sbm_ros.audio.frame import FeatureSettings, make_frame, stft
 from sbm_ros.data.dataset import read_dataset
 from sbm_ros.data.media import read_binaural
 from sbm_ros.localization import paper
@@ -30,7 +30,7 @@ def degrees(sources):
 
 def test_a_training_vector_is_the_mean_of_the_features():
     audio = hear((10, 5), samples=40_000)
-    features = binaural_features(stft(audio, SETTINGS), np.zeros(512), SETTINGS)
+    features = make_frame(stft(audio, SETTINGS), np.zeros(512), SETTINGS)
     ipd = features.ipd.mean(0)
     vector = paper.recording_vector(audio, SETTINGS)
     assert vector.shape == (1536,)
@@ -38,7 +38,7 @@ def test_a_training_vector_is_the_mean_of_the_features():
 
 
 def test_statistics_leave_out_inactive_bins():
-    features = binaural_features(stft(hear((10, 5)), SETTINGS), np.full(512, 2.0), SETTINGS)
+    features = make_frame(stft(hear((10, 5)), SETTINGS), np.full(512, 2.0), SETTINGS)
     assert 0.1 < features.active.mean() < 0.9
     values, mask = np.c_[features.ild, features.ipd.real, features.ipd.imag], features.active
     counts, sums = paper.statistics(features)

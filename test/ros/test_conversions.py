@@ -12,7 +12,7 @@ from support.streams import START, noise
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
-from sbm_ros.audio.frame import FeatureBlock, FeatureSettings
+from sbm_ros.audio.frame import FeatureSettings, FrameBlock
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
@@ -46,7 +46,7 @@ def encoded(value):
     """The message of `value`, and the function that reads it."""
     codec = {
         AudioBlock: CHANNELS if value is FOUR or value is UNDER_THE_ROBOT else EARS,
-        FeatureBlock: features_codec(SETTINGS),
+        FrameBlock: features_codec(SETTINGS),
         SourceFrame: to.SOURCES,
         FaceFrame: to.FACES,
         SpeakerFrame: to.SPEAKERS,
@@ -68,7 +68,6 @@ def bits(value):
         AUDIO,
         FOUR,
         UNDER_THE_ROBOT,
-        FEATURES,
         SOURCES,
         SourceFrame(TIME, 0, ()),
         FACES,
@@ -82,6 +81,14 @@ def test_every_bit_comes_back(value):
     received = deserialize_message(serialize_message(message), type(message))
     assert received.header.frame_id == "head"
     assert bits(read(received)) == bits(value)
+
+
+def test_the_features_alone_give_two_ears_their_cues():
+    message, read = encoded(FEATURES)
+    sent, received = FEATURES.frame, read(message).frame
+    np.testing.assert_allclose(received.ild, sent.ild, atol=0.05)
+    np.testing.assert_allclose(received.ipd, sent.ipd, atol=1e-5)
+    assert bits(received.active) == bits(sent.active)
 
 
 @pytest.mark.parametrize("time", [0.0, -0.0025, 0.9999999999, 3.52, START + 0.999999])
@@ -104,7 +111,7 @@ def test_fields_mean_what_their_comments_say():
         frame = SourceFrame(TIME, 0, (dataclasses.replace(BARE, outside=side),))
         code = to.sources_to_msg(frame, "head").sources[0].outside
         assert code == getattr(SoundSource, f"OUTSIDE_{side.upper()}")
-    features, phase = encoded(FEATURES)[0], FEATURES.features.ipd[1, 2]
+    features, phase = encoded(FEATURES)[0], FEATURES.frame.ipd[1, 2]
     assert features.ipd[2 * (512 + 2) :][:2].tolist() == [phase.real, phase.imag]
 
 

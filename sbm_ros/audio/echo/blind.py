@@ -20,7 +20,7 @@ from sbm_ros.audio.echo.signature import (
     leads_of,
     to_steering,
 )
-from sbm_ros.audio.frame import FeatureSettings, ear_power, stft
+from sbm_ros.audio.frame import FeatureSettings, bin_power, stft
 from sbm_ros.audio.noise import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 
@@ -204,7 +204,7 @@ def without_own_voice(audio: Array, own_voice: OwnVoice | None) -> Array:
         return audio
     window, hop = SETTINGS.window, SETTINGS.hop
     spectra = stft(np.pad(audio, ((0, 0), (window, window))), SETTINGS)
-    power = ear_power(spectra).sum(0)
+    power = bin_power(spectra).sum(0)
     floor = estimate_noise_floor(power[window // hop : -window // hop], SETTINGS)
     masker, speaking = BlindMasker(len(audio), SETTINGS, own_voice, strict=True), False
     hidden = np.zeros(power.shape, bool)

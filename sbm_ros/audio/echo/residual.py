@@ -6,7 +6,7 @@ import numpy as np
 
 from sbm_ros.audio.echo.filter import EchoFilter
 from sbm_ros.audio.echo.timing import MOST_LAG, SILENT
-from sbm_ros.audio.frame import FeatureSettings, band_means, ear_power, stft, to_bins
+from sbm_ros.audio.frame import FeatureSettings, band_means, bin_power, stft, to_bins
 from sbm_ros.core.arrays import Array
 
 # A small loudspeaker squashes its peaks by up to a fifth. This is the power of that cubic term,
@@ -97,7 +97,7 @@ class ResidualEcho:
         self._peak = max(PEAK_DECAY * self._peak, float(np.abs(played).max()), SILENT**0.5)
         level = played / np.float32(self._peak)
         bent = np.float32(DISTORTION**0.5) * played * level * (level + np.float32(SQUARE_TERM))
-        spectra = ear_power(stft(np.array([played, bent]), self._frames))
+        spectra = bin_power(stft(np.array([played, bent]), self._frames))
         if not self._played.size:
             self._played = np.zeros((partitions, *spectra.shape), np.float32)
         self._played[1:] = self._played[:-1]
@@ -105,7 +105,7 @@ class ResidualEcho:
 
     def at_any_delay(self, echo_filter: EchoFilter | None, played: Array, index: int) -> Array:
         """(F,) the loudest echo possible at an unknown delay. `played` (n,) is the latest."""
-        self._sent.append((index, ear_power(stft(played[None], self._frames))[0].max(0)))
+        self._sent.append((index, bin_power(stft(played[None], self._frames))[0].max(0)))
         while self._sent[0][0] < index - MOST_LAG:
             self._sent.popleft()
         loudest: Array = np.max([power for _, power in self._sent], axis=0)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import FeatureSettings, ear_power, stft
+from sbm_ros.audio.frame import FeatureSettings, bin_power, stft
 from sbm_ros.audio.noise import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
@@ -169,7 +169,7 @@ def learn_own_voice(audio: Array) -> OwnVoice:
 def steady_misfit(audio: Array, own_voice: OwnVoice) -> float:
     """How well the stronger bins of `audio` (C, n), one source, fit the robot's nearest pose."""
     spectra = stft(audio[:, : 2 * RATE], SETTINGS)
-    power = ear_power(spectra).sum(0)
+    power = bin_power(spectra).sum(0)
     onsets = OnsetPicker(SETTINGS).push(spectra, power, power.mean(0) / STRONG)
     onsets = onsets[:: 1 + len(onsets) // PIECE]
     return float(onsets.misfit(own_voice.steering).min()) / max(len(onsets), 1)
@@ -177,7 +177,7 @@ def steady_misfit(audio: Array, own_voice: OwnVoice) -> float:
 
 def _pieces(audio: Array) -> list[Onsets]:
     spectra = stft(audio[:, : LONGEST_S * RATE], SETTINGS)
-    power = ear_power(spectra).sum(0)
+    power = bin_power(spectra).sum(0)
     onsets = OnsetPicker(SETTINGS).push(spectra, power, estimate_noise_floor(power, SETTINGS))
     size = max(PIECE, len(onsets) // MAX_PIECES)
     return [onsets[start : start + size] for start in range(0, len(onsets) - size + 1, size)]

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import FeatureSettings, ear_power, stft
+from sbm_ros.audio.frame import FeatureSettings, bin_power, stft
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera
 from sbm_ros.vision.face_tracking import FaceTracker
@@ -71,7 +71,7 @@ class Sound:
     def of(cls, audio: Array) -> "Sound":
         """Summarise `audio` (C, n), at least a quarter of a second."""
         spectra = stft(audio, FRAMES)
-        power = ear_power(spectra)
+        power = bin_power(spectra)
         edges = np.searchsorted(FRAMES.frequencies, BAND_EDGES)
         bands = np.add.reduceat(power.mean(axis=0), edges, axis=1)[:, :-1] / np.diff(edges)
         upper = np.s_[..., edges[1] : edges[-2]]
