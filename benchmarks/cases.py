@@ -16,7 +16,8 @@ from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.paper import loudest_second
 from sbm_ros.training.evaluation import Outcome, Summary, judge, match, summarise
-from sbm_ros.training.trainer import AVASM_CAMERA, read_labels, train
+from sbm_ros.training.labels import AVASM_CAMERA, read_labels
+from sbm_ros.training.trainer import train
 
 Case = tuple[Array, Array]
 """Audio (2, n) and its true directions (M, 2)."""

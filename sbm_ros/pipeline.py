@@ -11,7 +11,7 @@ from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.rotations import PoseLookup, no_pose
-from sbm_ros.fusion.face_prediction import SAME_TIME
+from sbm_ros.fusion.face_prediction import SAME_TIME_S
 from sbm_ros.fusion.fuser import Fuser
 from sbm_ros.fusion.misalignment import SwappedEarsDetector, VoiceOffsetDetector
 from sbm_ros.fusion.speakers import SpeakerFrame
@@ -124,7 +124,7 @@ class Pipeline:
 
     def _release(self, time: float) -> list[Step]:
         steps = []
-        while self._waiting and self._waiting[0][0].time + SAME_TIME < time:
+        while self._waiting and self._waiting[0][0].time + SAME_TIME_S < time:
             frame, audio = self._waiting.popleft()
             speakers = self.fuser.push_sources(frame)
             self._ears.push(speakers)

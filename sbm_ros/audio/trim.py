@@ -6,8 +6,9 @@ import numpy as np
 
 from sbm_ros.core.arrays import Array
 
-# In samples. The filters reach three times as far each way, so a stream comes out 1.5 ms later.
+# The longest delay, in samples.
 MAX_TRIM = 8
+# The filters reach this far each way, so a stream comes out 1.5 ms later.
 REACH = 3 * MAX_TRIM
 
 

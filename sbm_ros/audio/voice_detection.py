@@ -4,7 +4,6 @@ The detector finds speech however faint, so turning another talker down is not e
 left of them is also covered with noise.
 """
 
-import importlib.util
 import math
 import os
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from sbm_ros.audio.block import RATE
 from sbm_ros.audio.frame import BAND_BINS
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
+from sbm_ros.core.packages import installed_file
 
 # The network takes 32 ms at a time, after the 4 ms that came before.
 CHUNK, CONTEXT = 512, 64
@@ -103,10 +103,8 @@ def _weights() -> Path:
             )
         return path
     for package, inside in _PACKAGES.items():
-        spec = importlib.util.find_spec(package)
-        for folder in (spec and spec.submodule_search_locations) or ():
-            if (path := Path(folder, inside, "silero_vad.onnx")).is_file():
-                return path
+        if found := installed_file(package, f"{inside}/silero_vad.onnx"):
+            return found
     raise SbmError(
         "The voice detector's weights are not installed",
         f"Run `pip install --no-deps silero-vad==5.1.2`, {_OR_A_PATH}",

@@ -27,9 +27,10 @@ from sbm_ros.ros import graph
 from sbm_ros.runner.input_parameters import Devices, audio_parameters, image_parameters
 from sbm_ros.runner.supervisor import Stopped, Supervisor, stop_on_signals
 from sbm_ros.training.calibration.collector import Calibrator
-from sbm_ros.training.calibration.dataset_store import OwnVoiceRecorder, SampleStore
+from sbm_ros.training.calibration.dataset_store import SampleStore
 from sbm_ros.training.calibration.guidance import closing_words, open_calibrator, prepare
 from sbm_ros.training.calibration.labellers import Hint
+from sbm_ros.training.calibration.own_voice import OwnVoiceRecorder
 from sbm_ros.vision.marker import DEFAULT_SIZE, Marker
 
 REPORT_EVERY = 10  # samples from a bag

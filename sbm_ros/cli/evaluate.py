@@ -15,7 +15,7 @@ from sbm_ros.localization.locate import check_count
 from sbm_ros.localization.model_file import load_model
 from sbm_ros.training.evaluation import Count, Summary, judge, summarise
 from sbm_ros.training.evaluation_plot import check_plot, save_plot
-from sbm_ros.training.trainer import own_camera, read_labels
+from sbm_ros.training.labels import own_camera, read_labels
 
 _NAME_CAMERA = "To name the camera, put its camera.yaml in the data set's folder"
 

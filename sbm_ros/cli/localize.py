@@ -12,7 +12,7 @@ from sbm_ros.cli.printing import cell, print_json, table_row
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError, warn
 from sbm_ros.data.media import read_microphones
-from sbm_ros.localization.locate import check_count, localize_and_check
+from sbm_ros.localization.locate import check_count, examine
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.model_file import load_model
 from sbm_ros.localization.sources import Source
@@ -29,7 +29,7 @@ COLUMNS = (
 
 
 Writer = Callable[[Model, str, Array, Sequence[Source]], list[str]]
-"""Takes a file's name, audio and sources, and returns the path of each source's own audio."""
+"""Takes a file's name, `Examined.audio` and sources, and returns the path of each one's audio."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,17 +66,17 @@ def report(args: argparse.Namespace, write: Writer | None = None) -> int:
     for name in args.files:
         try:
             audio = read_microphones(Path(name), microphones)
-            sources, faults = localize_and_check(model, audio, args.sources, noise)
-            lines = [source_json(source) for source in sources]
+            found = examine(model, audio, args.sources, noise)
+            lines = [source_json(source) for source in found.sources]
             for line, path in zip(
-                lines, write(model, name, audio, sources) if write else [], strict=False
+                lines, write(model, name, found.audio, found.sources) if write else [], strict=False
             ):
                 line["audio"] = path
         except SbmError as error:
             print(f"sbm: error: {error}", file=sys.stderr)
             status = 1
             continue
-        for fault in faults:
+        for fault in found.faults:
             warn(name, fault.cause, fault.remedy)
         if args.json:
             print_json({"file": name, "sources": lines})

@@ -18,7 +18,7 @@ from sbm_ros.data.bags.storage import is_bag
 from sbm_ros.data.head_pose_file import HeadPath, read_head_path
 from sbm_ros.data.media import stream_binaural, stream_playback
 from sbm_ros.data.video import ImageFrame, own_pictures, read_video
-from sbm_ros.fusion.face_prediction import SAME_TIME
+from sbm_ros.fusion.face_prediction import SAME_TIME_S
 from sbm_ros.localization.model import Model
 from sbm_ros.tracking.head_pose import BASE_FRAME, HEAD_FRAME, HeadPose
 from sbm_ros.tracking.transforms import Transform, TransformTree
@@ -92,7 +92,7 @@ def _with_video(items: Iterator[Item], frames: Iterator[ImageFrame]) -> Iterator
     frame = next(frames, None)
     for item, start, end in _spans(items):
         yield item
-        while frame is not None and start + frame.time < end + SAME_TIME:
+        while frame is not None and start + frame.time < end + SAME_TIME_S:
             yield ImageFrame(start + frame.time, frame.bgr)
             frame = next(frames, None)
 

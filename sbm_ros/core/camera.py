@@ -1,8 +1,5 @@
 """Camera geometry: from pixels to directions and back, through the lenses of CameraInfo.
 
-Points are complex numbers, x + iy, in the image plane at a focal length of one. An ideal point's
-radius is the tangent of its angle from the optical axis, or for a fisheye that angle itself.
-
 A direction is (azimuth, elevation) in radians about the optical axis: azimuth positive left, so
 that it falls as `u` grows, and elevation positive up. N counts points.
 """
@@ -40,7 +37,11 @@ _RECALIBRATE = "Calibrate the camera with ROS's camera_calibration, or give its 
 
 @dataclass(frozen=True)
 class Lens:
-    """A distortion polynomial, continued in proportion beyond the radius where it holds."""
+    """A distortion polynomial, continued in proportion beyond the radius where it holds.
+
+    Points are complex numbers, x + iy, in the image plane at a focal length of one. An ideal
+    point's radius is the tangent of its angle from the optical axis, or for a fisheye that angle.
+    """
 
     numerator: tuple[float, ...]
     """Coefficients of r^2, r^4, ... in the radial factor."""
@@ -275,10 +276,7 @@ class Camera:
 
     @cached_property
     def _plane(self) -> tuple[Array, Array, Array]:
-        """The pixel of a point (left, up) one unit ahead is `point @ first + second`.
-
-        The third is the first's inverse.
-        """
+        """Scale, centre and 1 / scale: (left, up) one unit ahead is at `point @ scale + centre`."""
         (fx, skew, cx), (_, fy, cy), _ = self.matrix
         scale = -np.array([[fx, 0], [skew, fy]])
         return scale, np.array([cx, cy]), np.linalg.inv(scale)

@@ -1,6 +1,5 @@
 """The camera's YAML file, as ROS's camera_calibration writes it and as people save it."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -10,18 +9,12 @@ import yaml
 
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
-from sbm_ros.core.files import atomic_path
+from sbm_ros.core.files import atomic_path, marked_encoding
 
 # A real file has about 600 bytes; one of OpenCV's with every view's corners, some 100,000.
 MAX_BYTES = 1_000_000
 
 _REMEDY = "Give the YAML file that ROS's camera_calibration writes (ost.yaml in its archive)"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_fields(path: Path) -> dict[str, Any]:
@@ -76,7 +69,7 @@ def _text(path: Path) -> str:
         raise SbmError(f"Cannot read the camera file {path}: {error.strerror}", _REMEDY) from error
     if len(data) > MAX_BYTES:
         raise SbmError(f"{path} is over {MAX_BYTES} bytes, too large for a camera file", _REMEDY)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    encoding = marked_encoding(data) or "utf-8-sig"
     text = data.decode(encoding, errors="replace").rstrip("\x1a\0").expandtabs(2)
     text = text.replace("\xa0", " ").replace("\N{MINUS SIGN}", "-")
     # Only ASCII carries meaning here, so a name or a comment may be in any code page.

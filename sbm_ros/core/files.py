@@ -1,5 +1,6 @@
-"""Writing files whole or not at all, and finding those that come with the package."""
+"""Writing files whole or not at all, telling a text's encoding, and the package's own files."""
 
+import codecs
 import os
 import shutil
 from collections.abc import Iterator
@@ -7,6 +8,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sbm_ros.core.errors import SbmError
+
+# UTF-32's come first, since its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if `data` starts with that one's byte order mark."""
+    return next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
 
 
 @contextmanager

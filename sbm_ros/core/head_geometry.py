@@ -26,7 +26,7 @@ class HeadGeometry:
     radius: float | None = None
     """Of the sphere. None for microphones in the open."""
 
-    def leads(self, vectors: Array) -> Array:
+    def tdoa_s(self, vectors: Array) -> Array:
         """(N, C) seconds by which a sound from `vectors` (N, 3) is earlier than at the centre."""
         if self.radius is None:
             return vectors @ self.microphones.T / SPEED_OF_SOUND

@@ -23,7 +23,9 @@ def check_channels(channels: object, count: int | None = None) -> Channels:
     if not (
         isinstance(given, tuple | list | range)
         and len(given) in sizes
-        and all(isinstance(one, Integral) and not isinstance(one, bool) for one in given)
+        and all(
+            isinstance(channel, Integral) and not isinstance(channel, bool) for channel in given
+        )
     ):
         wanted = "two" if count == 2 else count or f"2 to {MAX_MICROPHONES}"
         raise SbmError(
@@ -36,7 +38,9 @@ def check_channels(channels: object, count: int | None = None) -> Channels:
 
 def check_fit(channels: Channels, count: int, playback: int | None = None) -> None:
     """Raise `SbmError` unless `channels` and any `playback` are different ones of `count`."""
-    if len(set(channels)) < max(len(channels), 2) or not all(0 <= one < count for one in channels):
+    if len(set(channels)) < max(len(channels), 2) or not all(
+        0 <= channel < count for channel in channels
+    ):
         what = "two different channels" if len(channels) <= 2 else "different channels"
         has = f", of audio that has {count}" if count < MAX_CHANNELS else ""
         raise SbmError(
@@ -93,7 +97,7 @@ class Microphones:
         # A recording of the microphones alone has lost the sound card's numbering.
         alone = not self.named and len(channels or ()) == count <= max(channels or EARS)
         if channels is None or alone:
-            channels = tuple(one for one in range(count) if one != playback)
+            channels = tuple(channel for channel in range(count) if channel != playback)
             if len(channels) > MAX_MICROPHONES:
                 raise SbmError(
                     f"The audio has {count} channels, and at most {MAX_MICROPHONES} can be used",
@@ -111,6 +115,13 @@ class Microphones:
                 f"Choose {self.count} channels with --microphones, or use another model",
             )
         return channels
+
+
+def as_microphones(given: object) -> Microphones:
+    """From a caller's `Microphones`, list of channels, or None for the first two."""
+    if isinstance(given, Microphones):
+        return given
+    return Microphones() if given is None else Microphones(check_channels(given), named=True)
 
 
 def parse_microphones(text: str) -> Microphones:

@@ -1,12 +1,21 @@
-"""PyAV, which only video and the sound of video files need."""
+"""Other Python packages that may be absent: PyAV, and those that only carry a file."""
 
+import importlib.util
+from pathlib import Path
 from types import ModuleType
 
 from sbm_ros.core.errors import SbmError
 
 
+def installed_file(package: str, name: str) -> Path | None:
+    """The file `name` within `package`, which is not imported. None if either is absent."""
+    spec = importlib.util.find_spec(package)
+    folders = (spec and spec.submodule_search_locations) or ()
+    return next((path for folder in folders if (path := Path(folder, name)).is_file()), None)
+
+
 def import_av() -> ModuleType:
-    """The module, or an error that says how to get it."""
+    """PyAV, which only video and its sound need, or an error that says how to get it."""
     try:
         import av
     except ImportError as error:

@@ -1,7 +1,7 @@
 """Open an audio file and read its samples as they are stored, a piece at a time.
 
-At low bit rates Vorbis codes the two channels as one from about 1 kHz up. What is left there
-sounds like a source straight ahead, so it is filtered out.
+Libsndfile reads most, and `container_audio` the rest. At low bit rates Vorbis codes the two
+channels as one. What is left of them sounds like a source straight ahead, so it is filtered out.
 """
 
 import os
@@ -19,11 +19,15 @@ from sbm_ros.core.errors import SbmError, warn
 from sbm_ros.data import container_audio
 
 LOSSY_SUBTYPES = ("VORBIS", "OPUS", "MPEG_LAYER_II", "MPEG_LAYER_III")
-# From comparing libvorbis's phase differences with the original's, at each rate and quality.
+# From this bit rate on, libvorbis was measured to keep all phase differences.
 WHOLE_BAND_BITRATE = 120_000
+# From this bit rate on, it keeps those of the wide band.
 WIDE_BAND_BITRATE = 110_000
+# The least sample rate at which it does.
 WIDE_BAND_RATE = 32_000
+# The top of the wide band.
 WIDE_BAND_HZ = 5_500
+# Phase differences below this are kept at every quality.
 NARROW_BAND_HZ = 1_000
 
 # Samples of all channels in one piece: a few megabytes, whatever the header claims.
@@ -34,32 +38,6 @@ _LONGEST_HEADER = 8192
 _CONVERT = (
     "Give a WAV, FLAC, Ogg, M4A, MP4 or MKV file; `ffmpeg -i FILE out.wav` converts most others"
 )
-
-
-def phase_band(path: Path, rate: int) -> int | None:
-    """The frequency up to which a stereo Vorbis file keeps phase differences; None for all."""
-    with path.open("rb") as file:
-        header = file.read(128)
-    start = header.find(b"\x01vorbis")
-    if start < 0 or len(header) < start + 24:
-        return None
-    (bitrate,) = struct.unpack_from("<i", header, start + 20)
-    if not 0 < bitrate < WHOLE_BAND_BITRATE:
-        return None
-    wide = bitrate >= WIDE_BAND_BITRATE and rate >= WIDE_BAND_RATE
-    band = WIDE_BAND_HZ if wide else NARROW_BAND_HZ
-    return band if band < rate / 2 else None
-
-
-def low_passed(pieces: Iterator[Array], band: int, rate: int) -> Iterator[Array]:
-    """Stereo `pieces` (2, n) without what lies above `band`. Both ears get the same delay."""
-    from scipy import signal  # slow to import, and almost never needed
-
-    sections = signal.ellip(14, 0.1, 120, band, fs=rate, output="sos")
-    state = np.zeros((len(sections), 2, 2))
-    for piece in pieces:
-        filtered, state = signal.sosfilt(sections, piece, zi=state)
-        yield filtered.astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -169,6 +147,32 @@ def warn_if_cut_off(path: Path) -> None:
         cut_off = path.stat().st_size < container_audio.claimed_size(path)
     if cut_off:
         warn(path, "The file is cut off, and is read as far as it goes", "Copy it again")
+
+
+def phase_band(path: Path, rate: int) -> int | None:
+    """The frequency up to which a stereo Vorbis file keeps phase differences; None for all."""
+    with path.open("rb") as file:
+        header = file.read(128)
+    start = header.find(b"\x01vorbis")
+    if start < 0 or len(header) < start + 24:
+        return None
+    (bitrate,) = struct.unpack_from("<i", header, start + 20)
+    if not 0 < bitrate < WHOLE_BAND_BITRATE:
+        return None
+    wide = bitrate >= WIDE_BAND_BITRATE and rate >= WIDE_BAND_RATE
+    band = WIDE_BAND_HZ if wide else NARROW_BAND_HZ
+    return band if band < rate / 2 else None
+
+
+def low_passed(pieces: Iterator[Array], band: int, rate: int) -> Iterator[Array]:
+    """Stereo `pieces` (2, n) without what lies above `band`. Both ears get the same delay."""
+    from scipy import signal  # slow to import, and almost never needed
+
+    sections = signal.ellip(14, 0.1, 120, band, fs=rate, output="sos")
+    state = np.zeros((len(sections), 2, 2))
+    for piece in pieces:
+        filtered, state = signal.sosfilt(sections, piece, zi=state)
+        yield filtered.astype(np.float32)
 
 
 def _read_wide(path: Path) -> tuple[int, Array]:

@@ -13,13 +13,14 @@ from sbm_ros.core.packages import import_av
 
 _LOSSLESS = ("pcm_", "flac", "alac", "wavpack")
 # A frame that is due this much later than the one before it ended follows a gap.
-GAP_SECONDS = 0.03
+GAP_S = 0.03
 # A longer one is a clock that was set.
-LONGEST_GAP = 60.0
+LONGEST_GAP_S = 60.0
 # As libsndfile has it, for a file that was written to a pipe or never finished.
 UNKNOWN_LENGTH = 2**63 - 1
 _ATTACHED_PICTURE = 0x400
-_MATROSKA, _SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
+_MATROSKA = b"\x1a\x45\xdf\xa3"
+_SEGMENT = b"\x18\x53\x80\x67"
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ def probe(path: Path) -> Container | None:
                 raise SbmError(f"{path} holds no sound", "Give the audio, and this with --video")
             stream = container.streams.audio[0]
             first = next(container.decode(stream))
-            films = [one for one in container.streams.video if not _is_cover(one)]
-            shown = [float((one.start_time or 0) * one.time_base) for one in films[:1]]
+            films = [track for track in container.streams.video if not _is_cover(track)]
+            shown = [float((film.start_time or 0) * film.time_base) for film in films[:1]]
             seconds = (container.duration or 0) / 1e6
             return Container(
                 first.sample_rate,
@@ -74,7 +75,7 @@ def pieces(path: Path, size: int) -> Iterator[Array]:
             for frame in container.decode(audio=0):
                 samples = _floats(_array(frame), len(frame.layout.channels))
                 gap = 0.0 if due is None or frame.time is None else frame.time - due
-                if GAP_SECONDS < gap < LONGEST_GAP:
+                if GAP_S < gap < LONGEST_GAP_S:
                     samples = np.pad(samples, ((0, 0), (round(gap * frame.sample_rate), 0)))
                 due = (due or frame.time or 0.0) + samples.shape[1] / frame.sample_rate
                 waiting.append(samples)

@@ -134,6 +134,12 @@ def read_channels(folder: Path) -> Channels | None:
         raise SbmError(f"{path}: {error.cause}", error.remedy) from error
 
 
+def write_channels(folder: Path, channels: Channels) -> None:
+    """Write the folder's microphones.txt atomically."""
+    with atomic_path(folder / CHANNELS_FILE) as scratch:
+        scratch.write_text(",".join(map(str, channels)) + "\n")
+
+
 def write_labels(
     folder: Path | str, rows: Iterable[tuple[str, Sequence[float] | Array]], *, in_pixels: bool
 ) -> None:

@@ -18,7 +18,7 @@ from sbm_ros.data.tables import (
     read_numbers,
     split_rows,
 )
-from sbm_ros.tracking.transforms import MAX_AHEAD_SECONDS
+from sbm_ros.tracking.transforms import MAX_AHEAD_S
 
 COLUMNS = ("t", "yaw_deg", "pitch_deg")
 _HEADER = ",".join(COLUMNS)
@@ -41,7 +41,7 @@ class HeadPath:
 
     def at(self, t: float) -> Quaternion | None:
         """The head's rotation at `t`. None outside the table."""
-        if not self.times[0] - MAX_AHEAD_SECONDS <= t <= self.times[-1] + MAX_AHEAD_SECONDS:
+        if not self.times[0] - MAX_AHEAD_S <= t <= self.times[-1] + MAX_AHEAD_S:
             return None
         return from_yaw_pitch(self.yaw(t), float(np.interp(t, self.times, self.pitches)))
 

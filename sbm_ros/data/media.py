@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from sbm_ros.audio.block import RATE, AudioBlock
+from sbm_ros.audio.block import RATE, WINDOW, AudioBlock
 from sbm_ros.audio.input import faults
 from sbm_ros.audio.input.conditioning import Conditioner
 from sbm_ros.audio.input.faults import Fault
@@ -24,11 +24,9 @@ from sbm_ros.audio.resampling import Resampler
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError, warn
 from sbm_ros.core.files import atomic_path
-from sbm_ros.core.microphones import Channels, Microphones, check_channels
+from sbm_ros.core.microphones import Channels, Microphones, as_microphones, check_channels
 from sbm_ros.data.audio_file import AudioFile, low_passed, open_audio, phase_band, warn_if_cut_off
 
-# One analysis window at the default settings.
-MIN_SAMPLES = 1024
 # For a file that gets one answer: its spectrograms then take up to 3 GB. Streaming has no limit.
 MAX_WHOLE_S = 600
 # Short enough that video read beside the audio needs only a few frames in memory.
@@ -137,15 +135,24 @@ def read_mono(path: Path | str) -> Array:
     """(n,) float32 at `RATE`: the mean of the file's channels."""
     file = open_audio(_checked_path(path))
     _check_fits(file)
-    resampler = Resampler(file.rate, channels=1)
-    parts = []
-    for piece in file.pieces():
-        parts.append(resampler.push(_finite(file, piece).mean(axis=0, keepdims=True)))
-        _check_fits(file, resampler.index)
-    audio: Array = np.concatenate([*parts, resampler.flush()], axis=1)[0]
+    parts, samples = [], 0
+    for part in _mono_pieces(file):
+        parts.append(part)
+        samples += part.shape[1]
+        _check_fits(file, samples)
+    audio: Array = np.concatenate(parts, axis=1)[0]
     if not len(audio):
         _check_length(file, 0)
     return audio
+
+
+def stream_playback(path: Path) -> Iterator[Array]:
+    """The mean of the file's channels at 16 kHz, in pieces (1, n). A bad header raises at once."""
+    file = open_audio(path)
+    if not file.frames:
+        raise SbmError(f"{path} is empty: it holds no samples", "Copy it again, or leave it out")
+    warn_if_cut_off(path)
+    return _mono_pieces(file, round(STREAM_BLOCK_S * file.rate))
 
 
 def write_audio(path: Path | str, audio: Array, rate: int = RATE, subtype: str = "FLOAT") -> None:
@@ -203,8 +210,7 @@ def _open(
     name: Path | str, chosen: Channels | Microphones | None, playback: int | None = None
 ) -> MicrophoneFile:
     path = _checked_path(name)
-    if not isinstance(chosen, Microphones):
-        chosen = Microphones() if chosen is None else Microphones(check_channels(chosen), True)
+    chosen = as_microphones(chosen)
     file = open_audio(path)
     if file.channels == 1:
         raise SbmError(
@@ -238,10 +244,10 @@ def _open(
 def _check_length(file: AudioFile, samples: int) -> None:
     if samples == 0:
         raise SbmError(f"{file.path} is empty: it holds no samples", "Copy or record it again")
-    if samples < MIN_SAMPLES:
+    if samples < WINDOW:
         raise SbmError(
             f"{file.path} is too short: {samples * 1000 // RATE} ms, less than one analysis "
-            f"window of {MIN_SAMPLES * 1000 // RATE} ms",
+            f"window of {WINDOW * 1000 // RATE} ms",
             "Give a longer recording; half a second or more works best",
         )
 
@@ -277,24 +283,13 @@ def _judged(opened: MicrophoneFile, survey: ChannelSurvey) -> dict[int, Fault]:
         failed = array_faults(*survey.findings, opened.channels)
         fault = faults.TOO_FEW if len(opened.channels) - len(failed) < 2 else None
     if fault is not None:
-        causes = ". ".join(one.cause for one in (*failed.values(), fault))
+        causes = ". ".join(found.cause for found in (*failed.values(), fault))
         raise SbmError(f"{opened.file.path}: {causes}", fault.remedy)
     return failed
 
 
-def stream_playback(path: Path) -> Iterator[Array]:
-    """The mean of the file's channels at 16 kHz, in pieces (1, n). A bad header raises at once."""
-    file = open_audio(path)
-    if not file.frames:
-        raise SbmError(f"{path} is empty: it holds no samples", "Copy it again, or leave it out")
-    warn_if_cut_off(path)
-    return _pieces(file)
-
-
-def _pieces(file: AudioFile) -> Iterator[Array]:
+def _mono_pieces(file: AudioFile, frames: int | None = None) -> Iterator[Array]:
     resampler = Resampler(file.rate, channels=1)
-    for piece in file.pieces(file.rate // 10):
-        if not np.abs(piece).max() <= LARGEST_SAMPLE:
-            raise SbmError(f"{file.path} holds NaN or infinite samples", "Export it again")
-        yield resampler.push(piece.mean(axis=0, keepdims=True))
+    for piece in file.pieces(frames):
+        yield resampler.push(_finite(file, piece).mean(axis=0, keepdims=True))
     yield resampler.flush()

@@ -1,6 +1,5 @@
 """Text tables as people and spreadsheets save them."""
 
-import codecs
 import csv
 import math
 import re
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sbm_ros.core.errors import SbmError
+from sbm_ros.core.files import marked_encoding
 from sbm_ros.data.audio_file import require_file
 
 # Room for half a million labels.
@@ -21,12 +21,6 @@ HEADER_LINES = 100
 # A note in one cell takes fewer lines than this.
 CELL_LINES = 20
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -52,7 +46,7 @@ def read_lines(path: Path, what: str = "a table of labels") -> list[str]:
     data = path.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise SbmError(f"{path} is a spreadsheet's own file, not text", "Save it as CSV")
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    encoding = marked_encoding(data)
     if encoding is None and data.count(0) * 4 > len(data):
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     # A wrong guess of code page cannot mislead: the file that a row names would not be found.

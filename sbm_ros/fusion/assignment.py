@@ -29,7 +29,7 @@ def assign(odds: Array) -> tuple[tuple[int | None, ...], Array]:
     if not odds.size:
         return tuple(chosen), marginals
     if len(odds) == 1:  # the usual case, in which the sum has one term for each face
-        row = [one if one > NEGLIGIBLE_ODDS else 0.0 for one in odds[0].tolist()]
+        row = [pair if pair > NEGLIGIBLE_ODDS else 0.0 for pair in odds[0].tolist()]
         best = max(row)
         return (row.index(best) if best > 1 else None,), np.array([row]) / (1 + sum(row))
     near = np.flatnonzero((odds[:MAX_SOURCES] > NEGLIGIBLE_ODDS).any(axis=0))
@@ -40,7 +40,7 @@ def assign(odds: Array) -> tuple[tuple[int | None, ...], Array]:
     for pair in np.argsort(-marginals[voices, faces], kind="stable"):
         voice, face = int(voices[pair]), int(faces[pair])
         free = chosen[voice] is None and face not in taken
-        if free and odds[voice, face] > 1 + SPLIT_ODDS * sum(odds[voice, one] for one in taken):
+        if free and odds[voice, face] > 1 + SPLIT_ODDS * sum(odds[voice, other] for other in taken):
             chosen[voice] = face
             taken.append(face)
     return tuple(chosen), marginals

@@ -16,23 +16,25 @@ from sbm_ros.vision.faces import Face, FaceFrame
 # Twenty seconds at 30 pictures a second: the audio may be this far behind the video.
 MAX_FRAMES = 600
 # Pictures that keep coming are used up to this late. Beyond it the clocks are likelier wrong.
-MAX_DELAY = 3.0
+MAX_DELAY_S = 3.0
 # A stamp further back than this is a new stream, and a nearer one a picture out of order.
-RESTART_SECONDS = 1.0
+RESTART_S = 1.0
 # Stamps this close are equal, so that their last bit decides nothing.
-SAME_TIME = 1e-6
+SAME_TIME_S = 1e-6
 
 # A face's speed, and the most that its mouth has moved, are taken over this long: a detection's
 # jitter is then no walk, and a long vowel no silence.
-RECENT_SECONDS = 0.4
+RECENT_S = 0.4
 # A mouth seen this long ago tells little of whether it is speaking now.
-MOTION_MEMORY = 0.5
+MOTION_MEMORY_S = 0.5
 # Lips start about this long before the sound, so an older picture may have missed the start.
-STILLNESS_MEMORY = 0.3
+STILLNESS_MEMORY_S = 0.3
 # The motion of a mouth that cannot be judged: evidence neither way.
 UNKNOWN_MOTION = 0.5
-# A mouth that stayed under the first level is silent. Filmed speech always passes the second.
-SILENT_PEAK, SPEECH_PEAK = 0.25, 0.5
+# A mouth whose motion stayed under this is silent.
+SILENT_PEAK = 0.25
+# Filmed speech always passes this level.
+SPEECH_PEAK = 0.5
 
 
 class FaceHistory:
@@ -48,7 +50,7 @@ class FaceHistory:
 
     def push(self, frame: FaceFrame) -> None:
         """Remember one picture's faces."""
-        if self._frames and frame.time < self._frames[-1].time - RESTART_SECONDS:
+        if self._frames and frame.time < self._frames[-1].time - RESTART_S:
             self._frames.clear()
         insort(self._frames, frame, key=_time)
         del self._frames[:-MAX_FRAMES]
@@ -59,15 +61,15 @@ class FaceHistory:
         if self._fresh:
             self._fresh, self._arrived = False, time
         flowing = 0 <= time - self._arrived <= self.max_age
-        count = bisect_right(self._frames, time + SAME_TIME, key=_time)
+        count = bisect_right(self._frames, time + SAME_TIME_S, key=_time)
         age = time - self._frames[count - 1].time if count else math.inf
         late = flowing and count == len(self._frames)
         self.lag = None
-        if age > (max(MAX_DELAY, self.max_age) if late else self.max_age):
-            if flowing and abs(time - self._frames[-1].time) > MAX_DELAY:
+        if age > (max(MAX_DELAY_S, self.max_age) if late else self.max_age):
+            if flowing and abs(time - self._frames[-1].time) > MAX_DELAY_S:
                 self.lag = time - self._frames[-1].time
             return []
-        start = self._frames[count - 1].time - seconds + SAME_TIME
+        start = self._frames[count - 1].time - seconds + SAME_TIME_S
         return self._frames[max(bisect_right(self._frames, start, key=_time) - 1, 0) : count]
 
 
@@ -102,7 +104,7 @@ def predict(
     frame = recent[-1]
     if not frame.faces:
         return []
-    first = next(one for one in recent if one.image_size == frame.image_size)
+    first = next(picture for picture in recent if picture.image_size == frame.image_size)
     earlier = {face.id: face for face in first.faces}
     mouths = np.array([(face.mouth, earlier.get(face.id, face).mouth) for face in frame.faces])
     directions: list[list[float]] | None = None
@@ -110,9 +112,9 @@ def predict(
         mouths, rays = _turned(mouths, (frame.time, first.time), time, camera, poses)
         directions = directions_of(rays[:, 0]).tolist()
     age = max(time - frame.time, 0.0)
-    ahead = age / max(frame.time - first.time, RECENT_SECONDS)
-    fresh = math.exp(-((age / MOTION_MEMORY) ** 2))
-    fresh_stillness = math.exp(-((age / STILLNESS_MEMORY) ** 2))
+    ahead = age / max(frame.time - first.time, RECENT_S)
+    fresh = math.exp(-((age / MOTION_MEMORY_S) ** 2))
+    fresh_stillness = math.exp(-((age / STILLNESS_MEMORY_S) ** 2))
     peaks = _peaks(recent)
     faces = []
     for row, (face, (now, then)) in enumerate(zip(frame.faces, mouths.tolist(), strict=True)):

@@ -10,7 +10,7 @@ from sbm_ros.core.camera import Camera, same_shape
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.rotations import PoseLookup, no_pose
 from sbm_ros.fusion.assignment import assign
-from sbm_ros.fusion.face_prediction import RECENT_SECONDS, FaceHistory, PredictedFace, predict
+from sbm_ros.fusion.face_prediction import RECENT_S, FaceHistory, PredictedFace, predict
 from sbm_ros.fusion.pair_odds import PlacedVoice, Size, moving, pair_odds, place
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
 from sbm_ros.localization.sources import SourceFrame
@@ -20,11 +20,11 @@ from sbm_ros.vision.faces import FaceFrame
 SPEAKING = 0.5
 # With no voice on it, a face's probability halves in this time, which covers a stray step. The
 # voices' own tracks bridge the gaps between words.
-PAUSE_SECONDS = 0.025
+PAUSE_S = 0.025
 # Or in this time, if its mouth moves on while another voice sounds, which may be masking its own.
-MASKED_SECONDS = 0.5
+MASKED_S = 0.5
 # A face earns that hold by having had a voice for this long, so that a stray step earns none.
-EARNING_SECONDS = 0.1
+EARNING_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Fuser:
         last = self._last
         if last is not None and (last.stream != frame.stream or frame.time < last.time):
             last, self._memory = None, {}
-        recent = self._history.at(frame.time, RECENT_SECONDS)
+        recent = self._history.at(frame.time, RECENT_S)
         seen = recent[-1].image_size if recent else None
         size = seen or frame.image_size or (self._camera.size if self._camera else None)
         camera = self._camera_at(size)
@@ -126,12 +126,14 @@ class Fuser:
     def _odds(self, voices: list[PlacedVoice], faces: list[PredictedFace]) -> Array:
         """(S, F) each pair's odds against the voice's having no face, or being no voice."""
         odds = np.zeros((len(voices), len(faces)))
-        rival = max((one.motion for one in faces if len(voices) > 1), default=0.0)
+        rival = max((predicted.motion for predicted in faces if len(voices) > 1), default=0.0)
         for column, predicted in enumerate(faces):
             old = self._memory.get(predicted.face.id)
             for row, voice in enumerate(voices):
-                loyal = old is not None and old.voice is not None and old.voice == voice.source.id
-                odds[row, column] = pair_odds(voice, predicted, rival, loyal)
+                persists = (
+                    old is not None and old.voice is not None and old.voice == voice.source.id
+                )
+                odds[row, column] = pair_odds(voice, predicted, rival, persists)
         return odds
 
     def _find_fault(self, own: Size | None, seen: Size | None) -> SbmError | None:
@@ -153,7 +155,7 @@ class Fuser:
         if any(same_shape(size, seen) for size in known):
             return None
         for half, size in ("left", (seen[0] // 2, seen[1])), ("top", (seen[0], seen[1] // 2)):
-            if any(same_shape(size, one) for one in known):
+            if any(same_shape(size, calibrated) for calibrated in known):
                 return SbmError(
                     f"The video is {seen[0]}x{seen[1]}, like a stereo camera's two views",
                     f"Use one of them, with --crop {half} or the parameter image_crop",
@@ -177,11 +179,11 @@ def _updated(
     """A face's memory a `step` later. `heard` is the probability that a voice is on it now."""
     if voice is None:
         masked = moving(predicted.motion) ** 2 if sounding else 0.0
-        half_life = PAUSE_SECONDS + masked * (MASKED_SECONDS - PAUSE_SECONDS)
+        half_life = PAUSE_S + masked * (MASKED_S - PAUSE_S)
         held = old.held * 0.5 ** (step / half_life)
         direction = old.direction if held >= SPEAKING else (None, None)
         return _FaceState(max(heard, held), held, old.voice, direction)
-    held = heard + (old.held - heard) * math.exp(-step / EARNING_SECONDS)
+    held = heard + (old.held - heard) * math.exp(-step / EARNING_S)
     source, offset = voice.source, voice.offset(predicted.face.mouth) or (0.0, 0.0)
     elevation = None if source.elevation is None else source.elevation + offset[1]
     return _FaceState(max(heard, held), held, source.id, (source.azimuth + offset[0], elevation))
@@ -200,7 +202,7 @@ def _main_talker(
                 now.source and before.source and now.source.id == before.source.id
             ):
                 return position
-    strongest_first = [one.azimuth for one in frame.sources if one.kind == "voice"]
+    strongest_first = [source.azimuth for source in frame.sources if source.kind == "voice"]
 
     def rank(position: int) -> int:
         source = speakers[position].source

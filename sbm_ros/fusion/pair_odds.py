@@ -18,26 +18,34 @@ AZIMUTH_FLOOR = math.radians(0.8)
 ELEVATION_FLOOR = math.radians(5.0)
 # The error of the mouth's place, with the parallax from ears to camera, in face widths.
 MOUTH_ERROR = 0.15
-# Degrees of freedom of each error's Student distribution: elevation is often far off.
-AZIMUTH_TAILS, ELEVATION_TAILS = 6.0, 2.0
-# A voice with no face comes from anywhere in this wide a range of azimuth and elevation.
-AZIMUTH_RANGE, ELEVATION_RANGE = math.radians(180), math.radians(60)
+# Degrees of freedom of the Student distribution of the azimuth's error.
+AZIMUTH_TAILS = 6.0
+# The elevation's has fewer, since it is often far off.
+ELEVATION_TAILS = 2.0
+# A voice with no face comes from anywhere in this wide a range of azimuth.
+AZIMUTH_RANGE = math.radians(180)
+# Its elevation lies between that of a seated child and of an adult who stands close.
+ELEVATION_RANGE = math.radians(60)
 # A mouth that moves multiplies its face's odds by up to this, and one that pauses divides them.
 MOTION_ODDS = 5.0
 # A still mouth is this much less likely again to own a second voice beside a mouth that moves:
 # the picture then shows who talks, and a second voice is often the first one's echo.
 RIVAL_ODDS = 0.1
-# A mouth is surely still below the first level of motion, and surely moving above the second.
-STILL, MOVING = 0.2, 0.6
+# A mouth is surely still below this level of motion.
+STILL = 0.2
+# A mouth is surely moving above this level.
+MOVING = 0.6
 # The most that a mouth gets which is clearly seen and has stayed still. The voice then comes from
 # behind the head, or from someone hidden.
 SILENT_ODDS = 0.01
 # A voice keeps the face that it had unless another is this many times likelier.
-LOYALTY = 3.0
+PERSISTENCE_ODDS = 3.0
 # A voice outside the calibrated range is put near the range's edge, and may be this far beyond.
 OUTSIDE_ERROR = math.radians(4.0)
-# So direction alone gives it odds of at most the first, and a mouth that plainly talks the second.
-OUTSIDE_ODDS, OUTSIDE_TALKING_ODDS = 0.5, 10.0
+# Direction alone gives such a voice at most these odds.
+OUTSIDE_ODDS = 0.5
+# A mouth that plainly talks gives it at most these.
+OUTSIDE_TALKING_ODDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -102,17 +110,17 @@ def _projected(source: Source, camera: Camera) -> PlacedVoice:
     return PlacedVoice(seen, (across, down))
 
 
-def pair_odds(voice: PlacedVoice, predicted: PredictedFace, rival: float, loyal: bool) -> float:
+def pair_odds(voice: PlacedVoice, predicted: PredictedFace, rival: float, persists: bool) -> float:
     """The odds of `voice` being this face's, against its having no face or being no voice.
 
-    `rival` is the most that any mouth moves while several voices sound, and else zero. `loyal` is
-    whether the face had this voice before.
+    `rival` is the most that any mouth moves while several voices sound, and else zero. `persists`
+    is whether the face had this voice before.
     """
     source, motion = voice.source, predicted.motion
     odds = _position_odds(voice, predicted) * predicted.face.score * source.confidence
     odds *= MOTION_ODDS ** (2 * motion - 1) * RIVAL_ODDS ** max(moving(rival) - moving(motion), 0)
-    if loyal:
-        odds *= LOYALTY
+    if persists:
+        odds *= PERSISTENCE_ODDS
     if source.outside:
         talking = min(max((motion - UNKNOWN_MOTION) / (MOVING - UNKNOWN_MOTION), 0.0), 1.0)
         odds = min(odds, OUTSIDE_ODDS + talking * (OUTSIDE_TALKING_ODDS - OUTSIDE_ODDS))

@@ -150,7 +150,7 @@ def physical_responses(geometry: HeadGeometry, directions: Array) -> Array:
 
 def physical_map(geometry: HeadGeometry) -> ArrayMap:
     """The map of a head that is just as `geometry` says."""
-    tdoa_samples = (RATE * geometry.leads(unit_vectors(GRID))).astype(np.float32)
+    tdoa_samples = (RATE * geometry.tdoa_s(unit_vectors(GRID))).astype(np.float32)
     front, elevation = geometry.tells(0), geometry.tells(2)
     limits = np.array([np.pi if front else np.pi / 2, np.pi / 2 * elevation])[:, None] * [-1, 1]
     responses = physical_responses(geometry, GRID) * advance(-tdoa_samples)

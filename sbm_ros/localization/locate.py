@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
@@ -24,6 +25,23 @@ from sbm_ros.localization.wiring import Wiring
 SETTLED_DB, PASSES = 0.4, 4
 # Two sudden sounds that are within this many deviations of each other come from one thing.
 SAME_THING = 3.0
+
+
+@dataclass(frozen=True)
+class Examined:
+    """One recording's answer."""
+
+    sources: list[Source]
+    faults: list[SbmError]
+    """How the microphones differ from the model's."""
+    audio: Array
+    """(C, n) what the sources were found in: trimmed, and without the robot's voice."""
+
+    def logged(self) -> "Examined":
+        """Itself, once each fault is logged as a warning."""
+        for fault in self.faults:
+            logging.getLogger("sbm_ros").warning("%s", fault)
+        return self
 
 
 def check_count(model: Model, sources: int | None) -> None:
@@ -56,16 +74,19 @@ def localize(
     `read_binaural` gives them. Input of any other form raises `SbmError`.
     Voices come before things. Microphones that differ from the model's are logged as a warning.
     """
-    found, faults = localize_and_check(model, audio, sources, noise)
-    for fault in faults:
-        logging.getLogger("sbm_ros").warning("%s", fault)
-    return found
+    return examine(model, audio, sources, noise).logged().sources
 
 
 def localize_and_check(
     model: Model, audio: Array, sources: int | None, noise: Array | None
 ) -> tuple[list[Source], list[SbmError]]:
     """What `localize` returns, and what it would log."""
+    found = examine(model, audio, sources, noise)
+    return found.sources, found.faults
+
+
+def examine(model: Model, audio: Array, sources: int | None, noise: Array | None) -> Examined:
+    """`localize`, with what it learns on the way."""
     check_count(model, sources)
     sources = None if sources is None else int(sources)
     settings, count = model.mapping.settings_for(sources), model.mapping.microphones
@@ -97,7 +118,8 @@ def localize_and_check(
         sudden = kind == "sound" and estimate.mask is not None and estimate.mask.any()
         if sources or not (sudden and any(_same_thing(source, other) for other in located)):
             located.append(source)
-    return sorted(located, key=lambda one: one.kind != "voice"), wiring.faults if found else []
+    located.sort(key=lambda source: source.kind != "voice")
+    return Examined(located, wiring.faults if found else [], audio)
 
 
 def _one_under_the_robot(found: Sequence[Estimate], robot: Array) -> list[Estimate]:

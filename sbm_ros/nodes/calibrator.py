@@ -20,7 +20,7 @@ from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare, declare_path
 from sbm_ros.ros.process import run_nodes
 from sbm_ros.training.calibration.collector import Calibrator
-from sbm_ros.training.calibration.dataset_store import ENOUGH_S, OwnVoiceRecorder, SampleStore
+from sbm_ros.training.calibration.dataset_store import SampleStore
 from sbm_ros.training.calibration.guidance import (
     OWN_VOICE_INSTRUCTIONS,
     open_calibrator,
@@ -28,6 +28,7 @@ from sbm_ros.training.calibration.guidance import (
     train_command,
 )
 from sbm_ros.training.calibration.labellers import Hint
+from sbm_ros.training.calibration.own_voice import ENOUGH_S, OwnVoiceRecorder
 from sbm_ros.vision.marker import DEFAULT_SIZE, MAX_OFFSET, SIZES, Marker
 
 DRAW_PERIOD = 0.09  # ten pictures a second are enough to aim by

@@ -8,7 +8,7 @@ from sbm_ros.output.overlay import draw_overlay
 from sbm_ros.pipeline import Step
 
 # A step further than this from a picture, as around a gap in the audio, is not drawn on it.
-MAX_APART = 0.2
+MAX_APART_S = 0.2
 BLANK_GREY = 48
 
 
@@ -43,7 +43,7 @@ class Renderer:
         picture, step, self._picture = self._picture, self._step, None
         if picture is None:
             return
-        if step is None or abs(step.sources.time - picture.time) > MAX_APART:
+        if step is None or abs(step.sources.time - picture.time) > MAX_APART_S:
             self._writer.write(*picture)
         else:
             self._writer.write(picture.time, draw_overlay(picture.bgr, step.sources, step.speakers))

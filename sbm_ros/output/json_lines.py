@@ -43,7 +43,11 @@ def step_json(t: float, sources: SourceFrame, speakers: SpeakerFrame) -> dict[st
     return {
         "t": round(t, 4),
         "sources": [source_json(source) for source in sources.sources],
-        "faces": [_face_json(one, one.face) for one in speakers.speakers if one.face is not None],
+        "faces": [
+            _face_json(speaker, speaker.face)
+            for speaker in speakers.speakers
+            if speaker.face is not None
+        ],
         "talker": None
         if main is None
         else {"azimuth_deg": _degrees(main[0]), "elevation_deg": _degrees(main[1])},

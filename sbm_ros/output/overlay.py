@@ -10,13 +10,14 @@ from sbm_ros.localization.sources import Source, SourceFrame
 from sbm_ros.output.canvas import Canvas, Colour, circle, rounded_box
 from sbm_ros.vision.faces import Face
 
-# The ellipse that holds 90% of a plane Gaussian, and the band that holds 90% on a line, in sigmas.
+# The ellipse that holds 90% of a plane Gaussian.
 ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.1))
+# The band that holds 90% of a Gaussian on a line.
 BAND_SIGMAS = 1.645
 
 FACE_COLOURS: tuple[Colour, ...] = ((140, 230, 70), (255, 200, 80), (210, 140, 255), (90, 235, 235))
 FACELESS: Colour = (50, 165, 255)
-THING: Colour = (170, 170, 170)
+NON_SPEECH: Colour = (170, 170, 170)
 WHITE: Colour = (255, 255, 255)
 DARK: Colour = (28, 24, 20)
 
@@ -27,15 +28,17 @@ _ARROW = np.array([0, -20 + 17j, -20 + 7j, -38 + 7j, -38 - 7j, -20 - 7j, -20 - 1
 def draw_overlay(bgr: Array, sources: SourceFrame | None, speakers: SpeakerFrame | None) -> Array:
     """A copy of `bgr` (height, width, 3), at any resolution, with the results on it.
 
-    `speakers` holds the voices too, so with it `sources` gives only the things that make a sound.
+    `speakers` holds the voices too, so with it `sources` gives only the sounds that are no speech.
     """
     canvas = Canvas(bgr)
     heard = sources.sources if sources else ()
     heard_size = sources.image_size if sources else None
-    people = tuple(Speaker(None, one, one.confidence, True) for one in heard if one.kind == "voice")
+    people = tuple(
+        Speaker(None, source, source.confidence, True) for source in heard if source.kind == "voice"
+    )
     people, size = (speakers.speakers, speakers.image_size) if speakers else (people, heard_size)
-    zoom, thing_zoom = (
-        np.divide(bgr.shape[1::-1], one or bgr.shape[1::-1]) for one in (size, heard_size)
+    zoom, sound_zoom = (
+        np.divide(bgr.shape[1::-1], pixels or bgr.shape[1::-1]) for pixels in (size, heard_size)
     )
     for person in people:
         if person.source is not None:
@@ -45,9 +48,9 @@ def draw_overlay(bgr: Array, sources: SourceFrame | None, speakers: SpeakerFrame
             _draw_face(canvas, person, person.face, zoom)
         elif person.source is not None:
             _draw_faceless(canvas, person.source, zoom)
-    for thing in heard:
-        if thing.kind == "sound":
-            _draw_thing(canvas, thing, thing_zoom)
+    for source in heard:
+        if source.kind == "sound":
+            _draw_non_speech(canvas, source, sound_zoom)
     return canvas.image
 
 
@@ -128,8 +131,8 @@ def _draw_faceless(canvas: Canvas, source: Source, zoom: Array) -> None:
     canvas.label(f"{name}, {where}", anchor, DARK, FACELESS, 1.0)
 
 
-def _draw_thing(canvas: Canvas, source: Source, zoom: Array) -> None:
-    """A small grey ring and label, on the picture's edge for a thing beyond it."""
+def _draw_non_speech(canvas: Canvas, source: Source, zoom: Array) -> None:
+    """A small grey ring and label, on the picture's edge for a source beyond it."""
     spot, edge = _spot(canvas, source, zoom), 12 * canvas.unit
     if source.u is None and (side := _side(source, spot, canvas.size)):
         spot += _SIDES[side] * abs(canvas.size)
@@ -139,9 +142,9 @@ def _draw_thing(canvas: Canvas, source: Source, zoom: Array) -> None:
     )
     ring = circle(spot, 7 * canvas.unit, 24)
     canvas.shape(ring, DARK, 0.35, 4)
-    canvas.shape(ring, THING, 1.0, 2)
+    canvas.shape(ring, NON_SPEECH, 1.0, 2)
     canvas.reserve(ring)
-    canvas.label("sound", spot + 22j * canvas.unit, THING, DARK, 0.6)
+    canvas.label("sound", spot + 22j * canvas.unit, NON_SPEECH, DARK, 0.6)
 
 
 def _spot(canvas: Canvas, source: Source, zoom: Array) -> complex:

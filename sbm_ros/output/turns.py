@@ -21,14 +21,14 @@ from sbm_ros.separation.blocks import SeparatedBlock
 from sbm_ros.separation.stream_separator import FADE, StreamSeparator
 
 # A pause shorter than this is a breath, and does not end a turn.
-MAX_PAUSE = 0.5
+MAX_PAUSE_S = 0.5
 # A turn shorter than a syllable is a click or a stray step.
-MIN_TURN = 0.15
+MIN_TURN_S = 0.15
 
-# A file begins this long before its turn, since a voice is found only after its first sound...
-LEAD = 0.3
-# ...and goes on this long after it.
-TAIL = 0.1
+# A file begins this long before its turn, since a voice is found only after its first sound.
+LEAD_S = 0.3
+# A file goes on this long after its turn, for the last sound to die away.
+TAIL_S = 0.1
 _NAME = re.compile(r"\d+\.\d\d_(face|voice)_\d+\.wav")
 
 
@@ -73,9 +73,9 @@ class TurnLog:
     def push(self, t: float, frame: SpeakerFrame) -> None:
         """Take the step that ends `t` seconds into the input."""
         for talker, (turn, _) in list(self._open.items()):
-            if not 0 <= t - turn.end <= MAX_PAUSE:
+            if not 0 <= t - turn.end <= MAX_PAUSE_S:
                 del self._open[talker]
-                if turn.end - turn.start >= MIN_TURN:
+                if turn.end - turn.start >= MIN_TURN_S:
                     self.closed.append(turn)
         for speaker in frame.speakers:
             if speaker.source is not None:
@@ -88,7 +88,7 @@ class TurnLog:
         azimuth = turn.azimuth if step.azimuth is None else step.azimuth
         if azimuth is not None and turn.azimuth is not None:
             azimuth = turn.azimuth + math.remainder(azimuth - turn.azimuth, math.tau) / (steps + 1)
-        voices = {one.id: one for one in turn.voices}
+        voices = {stretch.id: stretch for stretch in turn.voices}
         voices[step.source_id] = replace(
             voices.get(step.source_id, Stretch(step.source_id, t, t)), end=t
         )
@@ -103,7 +103,7 @@ class TurnLog:
     @property
     def running(self) -> list[Turn]:
         """Those of them that are long enough to count."""
-        return [turn for turn in self.open if turn.end - turn.start >= MIN_TURN]
+        return [turn for turn in self.open if turn.end - turn.start >= MIN_TURN_S]
 
     def turns(self) -> list[Turn]:
         """All turns so far, by their start."""
@@ -121,8 +121,8 @@ def summary(turns: Sequence[Turn]) -> str:
         totals[name] = totals.get(name, 0.0) + turn.end - turn.start
         azimuth = "-" if turn.azimuth is None else f"{math.degrees(turn.azimuth):+.1f}"
         lines.append(f"{turn.start:8.2f}  {turn.end:8.2f}  {name:<10}  {azimuth:>7}")
-    shares = ", ".join(f"{name} for {seconds:.1f} s" for name, seconds in totals.items())
-    return "\n".join([*lines, f"{len(turns)} turn{'s' * (len(turns) > 1)}: {shares}."])
+    talkers = ", ".join(f"{name} for {seconds:.1f} s" for name, seconds in totals.items())
+    return "\n".join([*lines, f"{len(turns)} turn{'s' * (len(turns) > 1)}: {talkers}."])
 
 
 def write_rttm(path: Path, turns: Sequence[Turn], name: str) -> None:
@@ -154,7 +154,7 @@ class TurnAudio:
         self._offset = round(step.t * RATE) - step.sources.index
         self._keep(step.separated(self._separator))
         self._write(self._log.closed)
-        needed = (min((turn.start for turn in self._log.open), default=step.t) - MAX_PAUSE) * RATE
+        needed = (min((turn.start for turn in self._log.open), default=step.t) - MAX_PAUSE_S) * RATE
         while self._blocks and self._blocks[0][0] + len(self._blocks[0][2]) < needed:
             self._blocks.popleft()
 
@@ -184,7 +184,7 @@ class TurnAudio:
     def _sound(self, turn: Turn) -> Array:
         first, last = _span(turn.start, turn.end)
         sound = np.zeros(last - first, np.float32)
-        lasting = [one for one in turn.voices if one.end - one.start >= MIN_TURN]
+        lasting = [stretch for stretch in turn.voices if stretch.end - stretch.start >= MIN_TURN_S]
         for voice in lasting or turn.voices:
             begin, end = _span(voice.start, voice.end)
             for start, id, samples in self._blocks:
@@ -196,4 +196,4 @@ class TurnAudio:
 
 
 def _span(start: float, end: float) -> tuple[int, int]:
-    return max(round((start - LEAD) * RATE), 0), round((end + TAIL) * RATE)
+    return max(round((start - LEAD_S) * RATE), 0), round((end + TAIL_S) * RATE)

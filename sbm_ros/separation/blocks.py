@@ -31,7 +31,7 @@ class SeparatedBlock:
     talker: AudioBlock
     """Mono: the main talker, or silence."""
     voices: tuple[VoiceBlock, ...]
-    """Each source that may be sounding in it, things included."""
+    """Each source that may be sounding in it, speech or not."""
 
 
 def to_s16le(samples: Array) -> bytes:

@@ -1,4 +1,9 @@
-"""The separator's spectrogram, and the way back to samples."""
+"""The separator's spectrogram, and the way back to samples.
+
+It does not use the frame that the other stages share. One spatial covariance describes a source
+only as far as its reflections fall within the window, and later ones pass for another source. So
+the window is twice as long as the localizer's, which must catch onsets and answer early.
+"""
 
 import numpy as np
 
@@ -6,7 +11,9 @@ from sbm_ros.audio.block import RATE
 from sbm_ros.core.arrays import Array
 
 # 128 ms hold a voice's early reflections, so that they count as its own. 64 ms lose 1 dB.
-WINDOW, HOP = 2048, 512
+WINDOW = 2048
+# One step of the stream.
+HOP = 512
 OVERLAP = WINDOW - HOP
 FREQUENCIES = np.fft.rfftfreq(WINDOW, 1 / RATE)
 """(F,) in hertz."""
@@ -18,8 +25,10 @@ def bin_at(hertz: float) -> int:
     return int(hertz * WINDOW / RATE)
 
 
-# From this bin on, so many bins make one band. That halves the work, for a tenth of a decibel.
-BANDED_FROM, BAND_BINS = bin_at(3000) + 1, 4
+# From this bin on, bins are joined in bands. That halves the work, for a tenth of a decibel.
+BANDED_FROM = bin_at(3000) + 1
+# Bins in one such band.
+BAND_BINS = 4
 BANDS = BANDED_FROM + (len(FREQUENCIES) - BANDED_FROM) // BAND_BINS
 
 

@@ -25,24 +25,29 @@ PRIOR_FRAMES = 6.0
 FAINT = 0.04
 # Below this a head is too small to tell directions, so bins first go to whoever is talking.
 FIRST_ROUNDS_FROM = bin_at(500)
-# A bin's prior leans this far to the sources of its harmonics and neighbours, below this bin.
-KIN_SHARE, KIN_BINS = 0.85, bin_at(1000)
-# What a frame's activity takes from the frames on each side, and a covariance from such bins.
-NEXT_FRAME, NEXT_BIN = 0.3, 0.1
+# A low bin's prior leans this far to the sources of its harmonics and neighbours.
+HARMONIC_SHARE = 0.85
+# It does so below this bin.
+HARMONIC_BINS = bin_at(1000)
+# What a frame's activity takes from the frames on each side.
+NEXT_FRAME = 0.3
+# What a bin's covariance takes from the bins on each side.
+NEXT_BIN = 0.1
 # A source's spectrum is taken to be like the others' with the weight of this many frames.
-TIMBRE_FRAMES = 2.0
+SPECTRUM_FRAMES = 2.0
 # Spectra are smoothed twice over about this many bins, which evens out a voice's harmonics.
 ENVELOPE_BINS = bin_at(170)
 # No source is ever less likely than this, so that one which starts to talk can be heard.
 LEAST_PRIOR = 1e-3
 # From 80 to 300 Hz, sound from anywhere is alike at all of a head's microphones.
 _ALIKE = np.s_[..., bin_at(80) : bin_at(300)]
-_LOW, _ALL = np.s_[..., :KIN_BINS], slice(None)
+_LOW = np.s_[..., :HARMONIC_BINS]
+_ALL = slice(None)
 # A microphone is inverted if it is this far out of phase there. Its own noise could go either way.
 INVERTED = 0.15
 # Each octave has the same say in who is talking, down to about this frequency.
 _VOTES = to_bands(1 / (FREQUENCIES + 240)).astype(np.float32)
-_KIN_REACH = 3 * KIN_BINS + 8
+_HARMONIC_REACH = 3 * HARMONIC_BINS + 8
 _TINY = np.float32(1e-20)
 
 
@@ -65,7 +70,7 @@ def observe(spectra: Array) -> Bands:
 
 
 class Mixture:
-    """The steps of EM on one spectrogram. Shares (K, T, B) add up to 1 over the sources."""
+    """The steps of EM on one spectrogram. Responsibilities (K, T, B) add up to 1 over K."""
 
     def __init__(
         self, bands: Bands, direct: Array, diffuse: Array, memory: Memory, frames: slice = _ALL
@@ -103,51 +108,58 @@ class Mixture:
             likelihoods *= root
         return likelihoods, closeness
 
-    def first_shares(self, likelihoods: Array) -> Array:
-        """Shares for bins of which nothing is known but their `likelihoods` (K, T, B)."""
-        shares = _normalised(likelihoods + _TINY)
-        shares[..., :FIRST_ROUNDS_FROM] = 1 / len(shares)
-        return shares
+    def first_responsibilities(self, likelihoods: Array) -> Array:
+        """Responsibilities for bins of which nothing is known but their `likelihoods` (K, T, B)."""
+        responsibilities = _normalised(likelihoods + _TINY)
+        responsibilities[..., :FIRST_ROUNDS_FROM] = 1 / len(responsibilities)
+        return responsibilities
 
-    def shares(
-        self, likelihoods: Array, before: Array, timbres: Array, present: Array | None = None
+    def responsibilities(
+        self, likelihoods: Array, before: Array, spectral_prior: Array, present: Array | None = None
     ) -> Array:
         """The E step for as many of the last frames as `likelihoods` has.
 
-        The prior comes from those frames' shares `before`, and is scaled by `present` (K, T).
+        The prior comes from their responsibilities `before`, and is scaled by `present` (K, T).
         """
         frames = slice(-likelihoods.shape[1], None)
-        prior = self._activity(before)[..., None] * timbres[:, None]
-        heard = before[..., :_KIN_REACH] * self._loudness[frames, :_KIN_REACH]
-        kin = (heard.reshape(-1, _KIN_REACH) @ _kinship()).reshape(*heard.shape[:2], -1)
-        kin = _normalised(kin * np.sqrt(timbres[_LOW])[:, None] + _TINY)
-        prior[_LOW] = KIN_SHARE * kin + (1 - KIN_SHARE) * _normalised(prior[_LOW])
+        prior = self._activity(before)[..., None] * spectral_prior[:, None]
+        heard = before[..., :_HARMONIC_REACH] * self._loudness[frames, :_HARMONIC_REACH]
+        harmonic_prior = heard.reshape(-1, _HARMONIC_REACH) @ _harmonic_weights()
+        harmonic_prior = harmonic_prior.reshape(*heard.shape[:2], -1)
+        harmonic_prior = _normalised(
+            harmonic_prior * np.sqrt(spectral_prior[_LOW])[:, None] + _TINY
+        )
+        prior[_LOW] = HARMONIC_SHARE * harmonic_prior + (1 - HARMONIC_SHARE) * _normalised(
+            prior[_LOW]
+        )
         prior *= likelihoods
         prior += _TINY
         if present is not None:
             prior *= present[:, frames, None]
         return _normalised(prior)
 
-    def timbres(self, shares: Array) -> Array:
+    def spectral_prior(self, responsibilities: Array) -> Array:
         """(K, B) how much more of each band a source has than its activity implies."""
-        has = np.einsum("ktb,tb->kb", shares, self._loudness)
-        implied = self._activity(shares) @ self._loudness
-        sums = self._memory.with_own("timbre", np.stack([has, implied], axis=1))
-        has, implied = _envelope(sums).swapaxes(0, 1) + TIMBRE_FRAMES
+        has = np.einsum("ktb,tb->kb", responsibilities, self._loudness)
+        implied = self._activity(responsibilities) @ self._loudness
+        sums = self._memory.with_own("spectrum", np.stack([has, implied], axis=1))
+        has, implied = _envelope(sums).swapaxes(0, 1) + SPECTRUM_FRAMES
         ratio: Array = has / implied
         return ratio
 
-    def _activity(self, shares: Array) -> Array:
-        """(K, T) who is talking in each of the last frames, by their `shares`."""
-        votes = np.einsum("ktb,tb->kt", shares, self._votes[-shares.shape[1] :])
+    def _activity(self, responsibilities: Array) -> Array:
+        """(K, T) who is talking in each of the last frames, by their `responsibilities`."""
+        votes = np.einsum("ktb,tb->kt", responsibilities, self._votes[-responsibilities.shape[1] :])
         return _normalised(_smoothed(votes, NEXT_FRAME) + _TINY) + np.float32(LEAST_PRIOR)
 
-    def covariances(self, shares: Array, closeness: Array, valid: Array | None = None) -> Array:
+    def covariances(
+        self, responsibilities: Array, closeness: Array, valid: Array | None = None
+    ) -> Array:
         """The M step: (K, D, B), with unit trace. It overwrites `closeness`.
 
         `valid` (K, T) is how far each frame still tells of each source.
         """
-        closeness *= shares
+        closeness *= responsibilities
         closeness *= self._weights
         if valid is not None:
             closeness *= valid[..., None]
@@ -158,16 +170,21 @@ class Mixture:
         return sums
 
 
-def fit_shares(bands: Bands, direct: Array, diffuse: Array, rounds: int) -> Array:
+def fit_responsibilities(bands: Bands, direct: Array, diffuse: Array, rounds: int) -> Array:
     """(K, T, B) after that many `rounds` of EM."""
     mixture = Mixture(bands, direct, diffuse, Memory())
     likelihoods, closeness = mixture.likelihoods(mixture.start)
-    shares = mixture.first_shares(likelihoods)
+    responsibilities = mixture.first_responsibilities(likelihoods)
     likelihoods[..., :FIRST_ROUNDS_FROM] = 1
     for _ in range(rounds):
-        shares = mixture.shares(likelihoods, shares, mixture.timbres(shares))
-        likelihoods, closeness = mixture.likelihoods(mixture.covariances(shares, closeness))
-    return mixture.shares(likelihoods, shares, mixture.timbres(shares))
+        spectral_prior = mixture.spectral_prior(responsibilities)
+        responsibilities = mixture.responsibilities(likelihoods, responsibilities, spectral_prior)
+        likelihoods, closeness = mixture.likelihoods(
+            mixture.covariances(responsibilities, closeness)
+        )
+    return mixture.responsibilities(
+        likelihoods, responsibilities, mixture.spectral_prior(responsibilities)
+    )
 
 
 def _wiring(heard: Array, expected: Array) -> Array:
@@ -199,12 +216,12 @@ def _smoothed(values: Array, beside: float) -> Array:
 
 
 @cache
-def _kinship() -> Array:
-    """(reach, KIN_BINS) how much a bin is told by others: twice and thrice as high, or beside it.
+def _harmonic_weights() -> Array:
+    """(reach, HARMONIC_BINS) what a bin learns from those twice and thrice as high, or beside it.
 
     A voice that fills one harmonic fills the others, and the higher ones tell directions better.
     """
-    own, other = np.arange(KIN_BINS)[:, None], np.arange(_KIN_REACH)
+    own, other = np.arange(HARMONIC_BINS)[:, None], np.arange(_HARMONIC_REACH)
     harmonics = sum(_bell(other - times * own, times) for times in (2, 3))
     return (harmonics + _bell(other - own, 1.5) * (other != own)).T.astype(np.float32, "C")
 

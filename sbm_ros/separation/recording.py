@@ -7,23 +7,22 @@ from itertools import pairwise
 import numpy as np
 
 from sbm_ros.audio.block import RATE
-from sbm_ros.audio.echo.blind import without_own_voice
 from sbm_ros.core.arrays import Array
-from sbm_ros.localization.locate import localize
+from sbm_ros.localization.locate import examine
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Source
 from sbm_ros.separation import wiener
 from sbm_ros.separation.frames import HOP, OVERLAP, analyse, synthesise
 from sbm_ros.separation.memory import Memory
-from sbm_ros.separation.mixture import fit_shares, observe
+from sbm_ros.separation.mixture import fit_responsibilities, observe
 from sbm_ros.separation.steering import diffuse_covariance, direct_covariance
 
 # Twice as many gain 0.2 dB.
 ROUNDS = 12
 FILTER_INPUTS = 16
-# A long recording is taken in pieces of up to this length, which bounds the memory...
+# A long recording is taken in pieces of up to this length, which bounds the memory.
 PIECE = 20 * RATE
-# ...and each fades into the next over this many samples.
+# Each piece fades into the next over this many samples.
 FADE = RATE // 2
 
 
@@ -40,13 +39,12 @@ def separate(
     model: Model, audio: Array, sources: int | None = None, noise: Array | None = None
 ) -> list[Separated]:
     """What `localize` finds with the same arguments, each source with its own audio."""
-    found = localize(model, audio, sources, noise)
-    return list(map(Separated, found, audio_of(model, audio, found)))
+    found = examine(model, audio, sources, noise).logged()
+    return list(map(Separated, found.sources, audio_of(model, found.audio, found.sources)))
 
 
-def audio_of(model: Model, audio: Array, sources: Sequence[Source]) -> Array:
-    """(K, n) the sound of each of the `sources` that were found in `audio` (C, n)."""
-    heard = without_own_voice(model.trimmed(np.asarray(audio, np.float32)), model.own_voice)
+def audio_of(model: Model, heard: Array, sources: Sequence[Source]) -> Array:
+    """(K, n) the sound of each of the `sources` in `heard` (C, n), as `examine` gives both."""
     if len(sources) < 2:
         return heard[[wiener.first_working(heard)] * len(sources)]
     direct = np.array([direct_covariance(model, source) for source in sources])
@@ -67,8 +65,8 @@ def audio_of(model: Model, audio: Array, sources: Sequence[Source]) -> Array:
 def _separate_piece(audio: Array, direct: Array, diffuse: Array) -> Array:
     length, peak = audio.shape[1], np.abs(audio).max() or 1.0
     spectra = analyse(np.pad(audio / peak, ((0, 0), (OVERLAP, OVERLAP + -length % HOP))))
-    shares = fit_shares(observe(spectra), direct, diffuse, ROUNDS)
+    responsibilities = fit_responsibilities(observe(spectra), direct, diffuse, ROUNDS)
     first, inputs = spectra[wiener.first_working(audio)], wiener.stacked(spectra, FILTER_INPUTS)
-    filters = wiener.fit_filters(first, shares, inputs, Memory())
-    parted = wiener.separated(first, shares, inputs, filters)
+    filters = wiener.fit_filters(first, responsibilities, inputs, Memory())
+    parted = wiener.separated(first, responsibilities, inputs, filters)
     return peak * synthesise(parted)[:, OVERLAP : OVERLAP + length]

@@ -9,9 +9,9 @@ from sbm_ros.localization.sources import Source
 from sbm_ros.separation import hermitian
 from sbm_ros.separation.frames import FREQUENCIES, to_bands
 
-# A diffuse field is taken as the mean of this many directions...
+# A diffuse field is taken as the mean of this many directions.
 DIFFUSE_DIRECTIONS = 40
-# ...with this share of noise that each microphone has for itself.
+# Beside that field, each microphone has this share of noise for itself.
 OWN_NOISE = 0.01
 
 
@@ -36,7 +36,7 @@ def diffuse_covariance(model: Model) -> Array:
 
 def _covariance(model: Model, directions: Array) -> Array:
     """The mean over `directions` (N, 2)."""
-    responses = np.stack([_response(model, one) for one in directions], axis=1)
+    responses = np.stack([_response(model, direction) for direction in directions], axis=1)
     responses /= np.linalg.norm(responses, axis=0) + 1e-9
     sums = to_bands(hermitian.outer(responses).sum(1))
     return sums / (sums[: len(responses)].sum(0) + np.float32(1e-9))

@@ -23,7 +23,7 @@ from sbm_ros.separation.steering import direct_covariance
 BLOCK_FRAMES = 3
 # A second voice is found up to this many frames after it begins.
 EARLIER = 24
-# The last frames, whose shares a round of EM revises. It takes time in proportion.
+# The last frames, whose responsibilities a round of EM revises. It takes time in proportion.
 REVISED = EARLIER + BLOCK_FRAMES
 # A lone source needs no round, but is learned from in stretches, for when another joins it.
 KEPT = 2 * REVISED
@@ -35,8 +35,10 @@ FORGOTTEN = 10 * MEMORY_FRAMES
 FILTER_INPUTS = 8
 # A new source gets this many rounds at once.
 FIRST_ROUNDS = 5
-# New frames, and this many before them, get this many E steps to find who talks in them.
-CONTEXT, SETTLING = 4, 2
+# New frames get this many E steps, to find who talks in them.
+SETTLING = 2
+# This many frames before them take part in those steps.
+CONTEXT = 4
 # The reflections of a source are its own while it stays within about this angle.
 SAME_PLACE = math.radians(8.0)
 # The direct sound is looked up again once a source has moved by this angle.
@@ -88,19 +90,19 @@ class _Learned:
 
     source: Source
     direct: Array
-    """(D, B) the covariance of that one's direct sound."""
+    """(D, B) the covariance of its direct sound."""
     present: Array
     """(T,) float32: 1 where it may be sounding, else 0."""
     azimuths: Array
     """(T,)"""
-    shares: Array
+    responsibilities: Array
     """(T, B)"""
     place: float
     """The mean azimuth of what the memory holds of it."""
     silent: int = 0
     """The frames since it last sounded."""
     covariance: Array | None = None
-    timbre: Array | None = None
+    spectral_prior: Array | None = None
     """These two are as of the last round."""
 
 
@@ -118,7 +120,7 @@ class StreamMixture:
         self._unlearned = 0
         """The last frames, which no round has had."""
         self._unsettled = 0
-        """The last frames that have no shares yet, or none for a source that has come since."""
+        """The last frames that have no responsibilities yet, or none for a new source."""
 
     def extend(self, spectra: Array, sources: Sequence[Source]) -> None:
         """Add `spectra` (C, T, F), in which the tracked `sources` may be sounding."""
@@ -126,16 +128,16 @@ class StreamMixture:
         sounding = {source.id or 0: source for source in sources[:MAX_PARTED]}
         for id, source in sounding.items():
             self._follow(id, source)
-        for id, one in self._learned.items():
-            one.silent = 0 if id in sounding else one.silent + count
-        kept = [(id, one) for id, one in self._learned.items() if one.silent < FORGOTTEN]
+        for id, state in self._learned.items():
+            state.silent = 0 if id in sounding else state.silent + count
+        kept = [(id, state) for id, state in self._learned.items() if state.silent < FORGOTTEN]
         self._learned = dict(kept[-MAX_PARTED:])
         self._window.append(spectra)
         self._unlearned, self._unsettled = self._unlearned + count, self._unsettled + count
-        for id, one in self._learned.items():
-            one.present = _extended(one.present, count, id in sounding)
-            one.azimuths = _extended(one.azimuths, count, one.source.azimuth)
-            one.shares = _extended(one.shares, count, 0)
+        for id, state in self._learned.items():
+            state.present = _extended(state.present, count, id in sounding)
+            state.azimuths = _extended(state.azimuths, count, state.source.azimuth)
+            state.responsibilities = _extended(state.responsibilities, count, 0)
         if self._unlearned >= KEPT:
             self._catch_up()
 
@@ -150,30 +152,30 @@ class StreamMixture:
         self._fade(self._unlearned)
         revised = slice(-REVISED, None)
         everyone = self._sounding(revised)
-        shares, inputs, filters = self._learn(everyone, revised, self._unsettled)
+        responsibilities, inputs, filters = self._learn(everyone, revised, self._unsettled)
         self._unlearned = self._unsettled = 0
         parted = wiener.separated(
-            spectra[self._first], shares[:, frames], inputs[..., frames], filters
+            spectra[self._first], responsibilities[:, frames], inputs[..., frames], filters
         )
-        return {id: one for id, one in zip(everyone, parted, strict=True) if id in ids}
+        return {id: own for id, own in zip(everyone, parted, strict=True) if id in ids}
 
     def _sounding(self, frames: slice) -> list[int]:
-        return [id for id, one in self._learned.items() if one.present[frames].any()]
+        return [id for id, state in self._learned.items() if state.present[frames].any()]
 
     def _follow(self, id: int, source: Source) -> None:
         """Note that `source` sounds, and put it last."""
-        frames, one = len(self._window), self._learned.pop(id, None)
-        if one is None:
+        frames, state = len(self._window), self._learned.pop(id, None)
+        if state is None:
             absent, none = np.zeros(frames, np.float32), np.zeros((frames, BANDS), np.float32)
             direct = direct_covariance(self._model, source)
-            one = _Learned(source, direct, absent, np.zeros(frames), none, source.azimuth)
-        elif math.dist(_point(source), _point(one.source)) > MOVED:
-            one.source, one.direct = source, direct_covariance(self._model, source)
-        if not one.present[-1:].any():
-            one.azimuths[-EARLIER:][one.present[-EARLIER:] == 0] = source.azimuth
-            one.present[-EARLIER:] = 1
+            state = _Learned(source, direct, absent, np.zeros(frames), none, source.azimuth)
+        elif math.dist(_point(source), _point(state.source)) > MOVED:
+            state.source, state.direct = source, direct_covariance(self._model, source)
+        if not state.present[-1:].any():
+            state.azimuths[-EARLIER:][state.present[-EARLIER:] == 0] = source.azimuth
+            state.present[-EARLIER:] = 1
             self._unsettled = max(self._unsettled, EARLIER)
-        self._learned[id] = one
+        self._learned[id] = state
 
     def _catch_up(self) -> None:
         """Learn from the frames that have passed with no round."""
@@ -187,60 +189,73 @@ class StreamMixture:
     def _fade(self, passed: int) -> None:
         """Age the memory by the frames that have `passed`, and by how far the sources moved."""
         learned = self._learned.values()
-        moved = wrap(np.array([one.source.azimuth - one.place for one in learned]))
+        moved = wrap(np.array([state.source.azimuth - state.place for state in learned]))
         factor = math.exp(-passed / MEMORY_FRAMES) * float(_stayed(moved).min())
-        for one, angle in zip(learned, moved.tolist(), strict=True):
-            one.place += (1 - factor) * angle
+        for state, angle in zip(learned, moved.tolist(), strict=True):
+            state.place += (1 - factor) * angle
         self._memory.fade(factor, self._learned)
 
     def _learn(self, ids: list[int], frames: slice, new: int) -> tuple[Array, Array, Array]:
-        """A round on `frames`, whose last `new` have no shares yet.
+        """A round on `frames`, whose last `new` have no responsibilities yet.
 
-        It gives their shares, the filters' inputs and the filters.
+        It gives their responsibilities, the filters' inputs and the filters.
         """
         self._memory.ids, learned = ids, [self._learned[id] for id in ids]
-        direct = np.array([one.direct for one in learned])
+        direct = np.array([state.direct for state in learned])
         mixture = Mixture(self._window.bands, direct, self._diffuse, self._memory, frames)
-        present = np.array([one.present[frames] for one in learned])
-        stayed = _stayed(np.array([one.azimuths[frames] - one.source.azimuth for one in learned]))
-        shares = np.array([one.shares[frames] for one in learned])
-        shares, covariances, timbres = _rounds(mixture, learned, shares, new, present, stayed)
-        for one, own, covariance, timbre in zip(learned, shares, covariances, timbres, strict=True):
-            one.shares[frames], one.covariance, one.timbre = own, covariance, timbre
+        present = np.array([state.present[frames] for state in learned])
+        stayed = _stayed(
+            np.array([state.azimuths[frames] - state.source.azimuth for state in learned])
+        )
+        responsibilities = np.array([state.responsibilities[frames] for state in learned])
+        responsibilities, covariances, spectral_prior = _rounds(
+            mixture, learned, responsibilities, new, present, stayed
+        )
+        for row, state in enumerate(learned):
+            state.responsibilities[frames] = responsibilities[row]
+            state.covariance, state.spectral_prior = covariances[row], spectral_prior[row]
         spectra, valid = self._window.spectra[:, frames], np.where(present, stayed, 1).min(0)
         first, inputs = spectra[self._first], wiener.stacked(spectra, FILTER_INPUTS)
-        return shares, inputs, wiener.fit_filters(first, shares, inputs, self._memory, valid)
+        filters = wiener.fit_filters(first, responsibilities, inputs, self._memory, valid)
+        return responsibilities, inputs, filters
 
 
 def _rounds(
     mixture: Mixture,
     learned: list[_Learned],
-    shares: Array,
+    responsibilities: Array,
     new: int,
     present: Array,
     stayed: Array,
 ) -> tuple[Array, Array, Array]:
-    """`shares` (K, T, B), covariances and timbres after EM. `present` and `stayed` are (K, T)."""
-    covariances, timbres = mixture.start.copy(), np.ones((len(learned), BANDS), np.float32)
+    """The `responsibilities` (K, T, B), the covariances and the spectral prior after EM.
+
+    `present` and `stayed` are (K, T).
+    """
+    covariances, spectral_prior = mixture.start.copy(), np.ones((len(learned), BANDS), np.float32)
     rounds, possible = 1, present + ~present.any(0)
-    for place, one in enumerate(learned):
-        if one.covariance is None:
+    for place, state in enumerate(learned):
+        if state.covariance is None:
             rounds = FIRST_ROUNDS
         else:
-            covariances[place], timbres[place] = one.covariance, one.timbre
+            covariances[place], spectral_prior[place] = state.covariance, state.spectral_prior
 
     likelihoods, closeness = mixture.likelihoods(covariances)
-    shares[:, -new:] = mixture.first_shares(likelihoods[:, -new:])
+    responsibilities[:, -new:] = mixture.first_responsibilities(likelihoods[:, -new:])
     last = np.s_[:, -new - CONTEXT :]
     for _ in range(SETTLING):
-        shares[last] = mixture.shares(likelihoods[last], shares[last], timbres, possible)
+        responsibilities[last] = mixture.responsibilities(
+            likelihoods[last], responsibilities[last], spectral_prior, possible
+        )
     for done in range(rounds):
         if done:
             likelihoods, closeness = mixture.likelihoods(covariances)
-        timbres = mixture.timbres(shares)
-        shares = mixture.shares(likelihoods, shares, timbres, possible)
-        covariances = mixture.covariances(shares, closeness, present * stayed)
-    return shares, covariances, timbres
+        spectral_prior = mixture.spectral_prior(responsibilities)
+        responsibilities = mixture.responsibilities(
+            likelihoods, responsibilities, spectral_prior, possible
+        )
+        covariances = mixture.covariances(responsibilities, closeness, present * stayed)
+    return responsibilities, covariances, spectral_prior
 
 
 def _extended(rows: Array, count: int, value: float) -> Array:

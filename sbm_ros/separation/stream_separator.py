@@ -25,7 +25,10 @@ HANDOVER = RATE // 5
 # The frames after a block of the output that are heard first. With the window's overlap, a block
 # ends 192 ms behind the input: time enough to find a voice that begins.
 AHEAD_FRAMES = 3
-BLOCK, BEHIND = BLOCK_FRAMES * HOP, AHEAD_FRAMES * HOP + OVERLAP
+# Samples in a block of the output.
+BLOCK = BLOCK_FRAMES * HOP
+# Samples by which a block's end is behind the input.
+BEHIND = AHEAD_FRAMES * HOP + OVERLAP
 # A source may still be sounding this many samples after it was last reported: a pause in a
 # sentence, or a stretch under another voice.
 HOLD = round(0.7 * RATE)
@@ -92,8 +95,8 @@ class StreamSeparator:
         self._stream, self._end = audio.stream, audio.index + audio.samples.shape[1]
         self._origin = audio.time - audio.index / RATE
         self._held = np.concatenate([self._held, audio.samples], axis=1)
-        voices = [one.source for one in speakers.speakers if one.source is not None]
-        self._heard |= {one.id: (one, self._end) for one in [*voices, *non_speech]}
+        voices = [speaker.source for speaker in speakers.speakers if speaker.source is not None]
+        self._heard |= {source.id: (source, self._end) for source in [*voices, *non_speech]}
         self._mixer.note(speakers)
         blocks = []
         while self._done + BLOCK + BEHIND <= self._end:
@@ -127,8 +130,8 @@ class StreamSeparator:
     def _next_block(self) -> SeparatedBlock:
         index, self._done = self._done, self._done + BLOCK
         now, time, stream = self._done + BEHIND, self._origin + index / RATE, self._stream or 0
-        self._heard = {id: one for id, one in self._heard.items() if now - one[1] <= HOLD}
-        latest = sorted(self._heard.values(), key=lambda one: (-one[1], one[0].kind != "voice"))
+        self._heard = {id: last for id, last in self._heard.items() if now - last[1] <= HOLD}
+        latest = sorted(self._heard.values(), key=lambda last: (-last[1], last[0].kind != "voice"))
         spare = self._end - now
         heard = self._held[:, : self._held.shape[1] - spare][:, -EARLIER * HOP - OVERLAP :]
         if latest or self._given:

@@ -1,4 +1,4 @@
-"""From each source's share of the bins to its sound, as the first microphone hears it.
+"""From each source's responsibility for the bins to its sound, as the first microphone hears it.
 
 A mask cannot part two sounds in one bin, and a linear filter can. So the filter over all
 microphones and some neighbouring frames is found that comes closest to the masked sound.
@@ -42,14 +42,16 @@ def stacked(spectra: Array, limit: int) -> Array:
 
 
 def fit_filters(
-    first: Array, shares: Array, inputs: Array, memory: Memory, valid: Array | None = None
+    first: Array, responsibilities: Array, inputs: Array, memory: Memory, valid: Array | None = None
 ) -> Array:
     """(filtered bins, K, inputs) by least squares.
 
     `first` (T, F) are the first microphone's spectra, and `valid` (T,) weighs the frames.
     """
     adjoint = inputs.conj() if valid is None else inputs.conj() * valid
-    masked = np.ascontiguousarray((shares[..., :FILTERED_BINS] * first[:, :FILTERED_BINS]).T)
+    masked = np.ascontiguousarray(
+        (responsibilities[..., :FILTERED_BINS] * first[:, :FILTERED_BINS]).T
+    )
     gram = memory.with_past("gram", adjoint @ inputs.swapaxes(1, 2))
     wanted = memory.with_own("wanted", (adjoint @ masked).transpose(2, 0, 1))
     size = inputs.shape[1]
@@ -58,9 +60,9 @@ def fit_filters(
     return np.linalg.solve(gram + loading, wanted.transpose(1, 2, 0)).swapaxes(1, 2)
 
 
-def separated(first: Array, shares: Array, inputs: Array, filters: Array) -> Array:
+def separated(first: Array, responsibilities: Array, inputs: Array, filters: Array) -> Array:
     """(K, T, F) each source's spectra."""
-    spectra: Array = from_bands(shares) * first
+    spectra: Array = from_bands(responsibilities) * first
     spectra[..., :FILTERED_BINS] *= MASK_SHARE
     spectra[..., :FILTERED_BINS] += (1 - MASK_SHARE) * (filters @ inputs).transpose(1, 2, 0)
     return spectra

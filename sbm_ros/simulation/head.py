@@ -13,7 +13,7 @@ from sbm_ros.core.directions import directions_of, unit_vectors
 from sbm_ros.core.head_geometry import SPEED_OF_SOUND, HeadGeometry
 
 TAPS = 192  # 12 ms holds the echoes of pinna and shoulders
-LEAD = 32 / RATE  # seconds before the wave reaches the head's centre: room for the nearer ear
+LEAD_S = 32 / RATE  # seconds before the wave reaches the head's centre: room for the nearer ear
 FREQUENCIES = np.fft.rfftfreq(TAPS, 1 / RATE)
 # Fading out below Nyquist keeps responses short, as a sound card's own filter does.
 _ANTI_ALIAS = np.sin(np.pi / 2 * np.clip((RATE / 2 - FREQUENCIES) / 500, 0, 1))
@@ -43,7 +43,7 @@ def delayed(seconds: Array) -> Array:
 
 def impulse_responses(spectra: Array) -> Array:
     """(..., TAPS) from spectra whose time zero is the wave's arrival at the head's centre."""
-    return np.fft.irfft(spectra * (_ANTI_ALIAS * delayed(np.array(LEAD))), TAPS)
+    return np.fft.irfft(spectra * (_ANTI_ALIAS * delayed(np.array(LEAD_S))), TAPS)
 
 
 class AsymmetricHead:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 import cv2
@@ -11,6 +10,7 @@ import numpy as np
 from sbm_ros.audio.block import RATE
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
+from sbm_ros.core.packages import installed_file
 
 FRAME = RATE // 50
 LONGEST_PAUSE = 6  # frames: the reader's long breaths are cut, so that a turn is speech throughout
@@ -32,10 +32,8 @@ class Portrait:
 
 
 def _package_file(module: str, requirement: str, name: str) -> Path:
-    spec = find_spec(module)
-    for folder in (spec and spec.submodule_search_locations) or ():
-        if (path := Path(folder, name)).is_file():
-            return path
+    if path := installed_file(module, name):
+        return path
     raise SbmError(
         f"The demo takes {Path(name).name} from the Python package {module}, and it is missing",
         f"Run: pip install --no-deps '{requirement}'",

@@ -15,7 +15,7 @@ from sbm_ros.core.directions import unit_vectors
 from sbm_ros.core.errors import SbmError
 from sbm_ros.simulation.head import (
     FREQUENCIES,
-    LEAD,
+    LEAD_S,
     TAPS,
     MeasuredHead,
     delayed,
@@ -25,12 +25,12 @@ from sbm_ros.simulation.head import (
 MAX_SAMPLES = 2**28  # in Data.IR: 2 GB, several times the largest published head
 MIN_DIRECTIONS = 5
 ONSET = 0.25  # of the peak: above the pre-ringing of a band-limited impulse
-KEPT = 0.008  # seconds after the onset: the head and shoulders, without the room behind them
-FADE = 0.002  # seconds at each end of what is kept
+KEPT_S = 0.008  # seconds after the onset: the head and shoulders, without the room behind them
+FADE_S = 0.002  # seconds at each end of what is kept
 MIN_SIDEDNESS = 0.5  # correlation of level difference with side; real heads give about 0.95
 MIN_SHADOW = 0.1  # deviation of the log of the ears' energy ratio: less may be the rig's doing
-MIN_LEAD = 2e-6  # deviation of their delay in seconds: microphones a millimetre apart
-LAGS = np.arange(-LEAD, LEAD, 5e-6)  # seconds: microphones up to 0.7 m apart
+MIN_TDOA_S = 2e-6  # deviation of their delay in seconds: microphones a millimetre apart
+LAGS_S = np.arange(-LEAD_S, LEAD_S, 5e-6)  # seconds: microphones up to 0.7 m apart
 _REMEDY = "Give a SOFA file of the SimpleFreeFieldHRIR convention, with two ears"
 
 
@@ -138,11 +138,11 @@ def read_sofa(path: Path) -> SofaHead:
     size = np.abs(responses)
     onsets = (size >= ONSET * size.max(axis=2, keepdims=True)).argmax(axis=2)
     first = onsets.min(axis=1)
-    before, after = round(LEAD * rate), round(KEPT * rate)
+    before, after = round(LEAD_S * rate), round(KEPT_S * rate)
     taps = np.arange(-before, after)
     padded = np.pad(responses, ((0, 0), (0, 0), (before, after)))
     direct = np.take_along_axis(padded, (first + before)[:, None, None] + taps, axis=2)
-    direct *= np.clip(np.minimum(2 * (taps + before), after - taps) / (FADE * rate), 0, 1)
+    direct *= np.clip(np.minimum(2 * (taps + before), after - taps) / (FADE_S * rate), 0, 1)
 
     # The transform at our own frequencies is the resampling, exact for any rate.
     spectra = direct @ (delayed(taps / rate) * (rate / 2 > FREQUENCIES))
@@ -151,11 +151,11 @@ def read_sofa(path: Path) -> SofaHead:
     starts = (first[:, None] + delays) / rate - centre
     # Where the source's distance or the trimming varies, only the ears' difference means anything.
     common = arrivals.mean(axis=1, keepdims=True) - centre
-    common -= np.clip(common, -LEAD / 4, LEAD / 4)
+    common -= np.clip(common, -LEAD_S / 4, LEAD_S / 4)
     spectra *= delayed(starts - common)
 
     energy = (np.abs(spectra) ** 2).sum(axis=2)
-    mirrored = _is_mirrored(path, vectors, np.log(energy[:, 0] / energy[:, 1]), _leads(spectra))
+    mirrored = _is_mirrored(path, vectors, np.log(energy[:, 0] / energy[:, 1]), _tdoa_s(spectra))
     if mirrored:
         vectors = vectors * [1, -1, 1]
     spectra /= np.sqrt(energy.mean() * 2 / TAPS)
@@ -163,19 +163,19 @@ def read_sofa(path: Path) -> SofaHead:
     return SofaHead(MeasuredHead(vectors, spectra, arrivals - centre - common), mirrored, has_room)
 
 
-def _leads(spectra: Array) -> Array:
+def _tdoa_s(spectra: Array) -> Array:
     """(M,) seconds by which the first ear hears each source before the second."""
     cross = spectra[:, 0] * spectra[:, 1].conj()
-    return LAGS[(cross @ delayed(LAGS).T).real.argmax(axis=1)]
+    return LAGS_S[(cross @ delayed(LAGS_S).T).real.argmax(axis=1)]
 
 
-def _is_mirrored(path: Path, vectors: Array, left_over_right: Array, leads: Array) -> bool:
+def _is_mirrored(path: Path, vectors: Array, left_over_right: Array, tdoa_s: Array) -> bool:
     """Whether sources said to be on the left are louder in the right ear.
 
     Microphones in the open are equally loud, and there the earlier one decides.
     """
     side = vectors[:, 1]
-    for cue, least in ((left_over_right, MIN_SHADOW), (leads, MIN_LEAD)):
+    for cue, least in ((left_over_right, MIN_SHADOW), (tdoa_s, MIN_TDOA_S)):
         varies = side.std() > 0.05 and cue.std() > least
         if varies and abs(sidedness := np.corrcoef(side, cue)[0, 1]) >= MIN_SIDEDNESS:
             return bool(sidedness < 0)

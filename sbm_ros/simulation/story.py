@@ -13,20 +13,25 @@ from sbm_ros.data.head_pose_file import HeadPath
 from sbm_ros.fusion.speakers import SpeakerFrame
 from sbm_ros.simulation.samples import speech
 
-# Three raps on a wooden door: when each falls, and the door's many modes in hertz.
-RAPS = (0.0, 0.22, 0.44)
+# When each of three raps falls on a wooden door.
+RAPS_S = (0.0, 0.22, 0.44)
+# The door's many modes, in hertz.
 DOOR_MODES = np.geomspace(120, 4000, 24)
 # Wood damps a mode within this many radians.
 DOOR_RINGING = 30
 
 # The head faces a talker within this angle.
 FACING = math.radians(3)
-# The paper's bound on a right direction, and a wider one for a talker who is still out of view.
-AT_FACE, AT_VOICE = math.radians(5), math.radians(15)
+# The paper's bound on a right direction.
+AT_FACE = math.radians(5)
+# A wider bound, for a talker who is still out of view.
+AT_VOICE = math.radians(15)
 # A talker may be reported this long after their last word.
 HANGOVER_S = 0.5
-# Of an event: found for less, it is missed. A thing that has the floor for more has fooled it.
-MIN_FOUND, MAX_FOOLED = 0.5, 0.1
+# A turn that is found for less than this share of it is missed.
+MIN_FOUND = 0.5
+# A sound that has the floor for more than this share of it has fooled the robot.
+MAX_FOOLED = 0.1
 
 TimedFrame = tuple[float, SpeakerFrame]
 """Seconds from the story's start, and who was speaking then."""
@@ -34,7 +39,7 @@ TimedFrame = tuple[float, SpeakerFrame]
 
 @dataclass(frozen=True)
 class Actor:
-    """A person, the robot's loudspeaker or a thing. It stays where it is while the head turns."""
+    """A person, the robot's loudspeaker or a knock. It stays where it is while the head turns."""
 
     name: str
     kind: Literal["person", "robot", "knock"]
@@ -93,7 +98,7 @@ class Story:
 def _knock(seconds: float) -> Array:
     rng, time = np.random.default_rng(0), np.arange(round(seconds * RATE)) / RATE
     sound = np.zeros(len(time))
-    for rap in RAPS:
+    for rap in RAPS_S:
         since = np.maximum(time - rap, 0)
         phases = 2 * np.pi * np.outer(DOOR_MODES, since)
         ringing = rng.normal(size=len(phases)) @ (np.sin(phases) * np.exp(-phases / DOOR_RINGING))
@@ -145,7 +150,9 @@ def reactions(story: Story, steps: Sequence[TimedFrame], head: HeadPath) -> list
     """One for each event."""
     people = [event for event in story.events if event.actor.kind == "person"]
     return [
-        _to_person(event, steps, head) if event in people else _to_thing(event, people, steps, head)
+        _to_person(event, steps, head)
+        if event in people
+        else _to_non_speech(event, people, steps, head)
         for event in story.events
     ]
 
@@ -171,14 +178,14 @@ def _to_person(event: Event, steps: Sequence[TimedFrame], head: HeadPath) -> Rea
     )
 
 
-def _to_thing(
+def _to_non_speech(
     event: Event, people: Sequence[Event], steps: Sequence[TimedFrame], head: HeadPath
 ) -> Reaction:
     alone = [
         (t, frame)
         for t, frame in steps
         if event.start <= t <= event.end + HANGOVER_S
-        and not any(one.start <= t <= one.end + HANGOVER_S for one in people)
+        and not any(turn.start <= t <= turn.end + HANGOVER_S for turn in people)
     ]
     share = sum(frame.main is not None for _, frame in alone) / max(len(alone), 1)
     return Reaction(event, share, travel=float(np.ptp([head.yaw(t) for t, _ in alone] or [0])))
@@ -187,21 +194,21 @@ def _to_thing(
 def comparison(found: Sequence[Reaction]) -> str:
     """A table of what happened and what the robot did."""
     rows = [f"{'Time':<16}{'Truth':<22}The robot"]
-    for one in found:
-        event, actor = one.event, one.event.actor
+    for reaction in found:
+        event, actor = reaction.event, reaction.event.actor
         if actor.kind != "person":
-            truth, did = actor.name, f"is fooled {one.share:.0%} of the time"
-            did = "ignores it" if not one.share else did
+            truth, did = actor.name, f"is fooled {reaction.share:.0%} of the time"
+            did = "ignores it" if not reaction.share else did
         else:
             truth = f"{actor.name} at {actor.azimuth_deg:+.0f}"
-            who = "a voice" if one.face_id is None else f"face {one.face_id}"
-            after = one.facing_after
+            who = "a voice" if reaction.face_id is None else f"face {reaction.face_id}"
+            after = reaction.facing_after
             turn = "does not face them" if after is None else f"faces them after {after:.2f} s"
-            did = f"follows {who} {one.share:.0%} of the time, and {turn}"
-        mark = "ok" if one.right else "WRONG"
+            did = f"follows {who} {reaction.share:.0%} of the time, and {turn}"
+        mark = "ok" if reaction.right else "WRONG"
         rows.append(f"{event.start:4.1f} to {event.end:4.1f} s  {truth:<22}{did:<62}{mark}")
-    people = [one.right for one in found if one.event.actor.kind == "person"]
-    others = [one.right for one in found if one.event.actor.kind != "person"]
+    people = [reaction.right for reaction in found if reaction.event.actor.kind == "person"]
+    others = [reaction.right for reaction in found if reaction.event.actor.kind != "person"]
     total = (
         f"{sum(people)} of {len(people)} turns found, and {sum(others)} of {len(others)} other "
         "sounds ignored. Azimuths are in degrees, positive to the left."

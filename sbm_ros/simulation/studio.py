@@ -13,7 +13,12 @@ from sbm_ros.core.directions import unit_vectors
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.files import atomic_path
 from sbm_ros.core.microphones import EARS, Channels
-from sbm_ros.data.dataset import CAMERA_FILE, CHANNELS_FILE, NOISE_FILE, write_labels
+from sbm_ros.data.dataset import (
+    CAMERA_FILE,
+    NOISE_FILE,
+    write_channels,
+    write_labels,
+)
 from sbm_ros.data.media import write_audio
 from sbm_ros.localization.interface import Progress, no_progress
 from sbm_ros.simulation.head import AsymmetricHead, Head
@@ -23,12 +28,11 @@ LEVEL = 0.04  # RMS of a source at the ears: the peaks of speech stay well under
 BACKGROUND = LEVEL / 40  # 32 dB down, as for a talker in a quiet office
 DISTANCE = 1.8  # metres: where people stand to talk to a robot
 STRIDE = 1024  # samples between a moving source's places: under a degree at walking pace
+SILENCE_S = 3  # of the empty room, in a data set
+DISTANCE_SPREAD = 0.05  # relative: people do not stand on a mark, and a model should not need it
 
 Route = Callable[[float], Array]
 """A source's (2,) direction at a time in seconds."""
-
-SILENCE_SECONDS = 3
-DISTANCE_SPREAD = 0.05  # relative: people do not stand on a mark, and a model should not need it
 
 
 def _convolve(response: Array, sound: Array) -> Array:
@@ -134,10 +138,10 @@ def render_training_set(
             audio = studio.record_noise(direction, away)
             write_audio(scratch / names[index], audio, subtype="PCM_16")
             progress("Rendering", index + 1, len(directions))
-        silence = studio.background(SILENCE_SECONDS * RATE)
+        silence = studio.background(SILENCE_S * RATE)
         write_audio(scratch / NOISE_FILE, silence, subtype="PCM_16")
         if (channels := channels or tuple(range(studio.microphones))) != EARS:
-            (scratch / CHANNELS_FILE).write_text(",".join(map(str, channels)) + "\n")
+            write_channels(scratch, channels)
         labels, in_pixels = directions, False
         if camera is not None:
             camera.to_yaml(scratch / CAMERA_FILE)

@@ -21,12 +21,16 @@ from sbm_ros.simulation.studio import LEVEL, Studio
 
 CHUNK = RATE // 100
 NECK_SPEED = math.radians(90)
-# The loudspeaker sounds this many samples after it is sent them, and this much louder than people.
-PLAYBACK_DELAY, ROBOT_GAIN = 1600, 1.5
+# The loudspeaker sounds this many samples after it is sent them.
+PLAYBACK_DELAY = 1600
+# It is this many times as loud as people.
+ROBOT_GAIN = 1.5
+# The pitch of the gears' whine.
+MOTOR_HZ = 600
+# The whine's level at full speed, beside a talker's.
+MOTOR_LEVEL = 0.2
 # Of the played audio, with full scale at 1.
 PLAYBACK_LEVEL = 0.05
-# The gears' whine at full speed: its pitch in hertz, and its level beside a talker's.
-MOTOR_HZ, MOTOR_LEVEL = 600, 0.2
 
 _SIZE = fft.next_fast_len(LENGTH + CHUNK, real=True)
 

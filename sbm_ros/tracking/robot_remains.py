@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from sbm_ros.audio.echo.signature import FREQUENCIES, leads_of
+from sbm_ros.audio.echo.signature import FREQUENCIES, tdoa_of
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.interface import DirectionModel, Estimate
 from sbm_ros.tracking.voice_tracks import Track
@@ -60,4 +60,4 @@ class RobotRemains:
     def _gap(self, estimate: Estimate) -> float:
         """The most that any of its leads differs from the loudspeaker's, in samples."""
         response = self._mapping.response(np.nan_to_num(estimate.direction), FREQUENCIES)
-        return float(np.abs(leads_of(response[1:] * response[0].conj()) - self._leads).max())
+        return float(np.abs(tdoa_of(response[1:] * response[0].conj()) - self._leads).max())

@@ -16,13 +16,13 @@ from sbm_ros.core.rotations import Quaternion, compose, slerp, to_matrix
 from sbm_ros.core.stamps import stamp_seconds
 
 # As tf2's buffer.
-HISTORY_SECONDS = 10.0
+HISTORY_S = 10.0
 # A neck that brakes from 90 degrees a second in 0.3 s falls 3 degrees short in this time.
-MAX_AHEAD_SECONDS = 0.15
+MAX_AHEAD_S = 0.15
 # The speed that is carried forward is taken over this long, which evens out the encoders' steps.
-SPEED_SECONDS = 0.03
+SPEED_S = 0.03
 # A stamp further back than this is a bag that loops or a clock that was set.
-REWIND_SECONDS = 2.0
+REWIND_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,13 @@ class Transform:
 
 def read_transforms(message: Any, static: bool) -> Iterator[Transform]:
     """Those of a TFMessage. It is duck-typed, so rclpy's and rosbags' both serve."""
-    for one in message.transforms:
-        turn = one.transform.rotation
+    for stamped in message.transforms:
+        turn = stamped.transform.rotation
         yield Transform(
-            one.header.frame_id.lstrip("/"),
-            one.child_frame_id.lstrip("/"),
+            stamped.header.frame_id.lstrip("/"),
+            stamped.child_frame_id.lstrip("/"),
             (turn.x, turn.y, turn.z, turn.w),
-            None if static else stamp_seconds(one.header),
+            None if static else stamp_seconds(stamped.header),
         )
 
 
@@ -60,7 +60,7 @@ class _Joint:
         position = bisect_left(self.times, time)
         same = position + (position < len(self.times) and self.times[position] == time)
         self.times[position:same], self.rotations[position:same] = [time], [rotation]
-        old = bisect_left(self.times, self.times[-1] - HISTORY_SECONDS)
+        old = bisect_left(self.times, self.times[-1] - HISTORY_S)
         del self.times[:old], self.rotations[:old]
 
     def at(self, time: float) -> Quaternion:
@@ -70,7 +70,7 @@ class _Joint:
         after = min(bisect_left(times, time), len(times) - 1)
         before = after - 1
         if time > times[-1]:
-            before = max(bisect_left(times, times[-1] - SPEED_SECONDS) - 1, 0)
+            before = max(bisect_left(times, times[-1] - SPEED_S) - 1, 0)
         share = (time - times[before]) / (times[after] - times[before])
         return slerp(self.rotations[before], self.rotations[after], share)
 
@@ -102,14 +102,14 @@ class TransformTree:
             joint is None
             or joint.parent != transform.parent
             or not joint.times
-            or time < joint.times[-1] - REWIND_SECONDS
+            or time < joint.times[-1] - REWIND_S
         ):
             # Frames come and go, such as those of ROS4HRI's faces, so a new one clears out the old.
-            old = time - 6 * HISTORY_SECONDS
+            old = time - 6 * HISTORY_S
             self._joints = {
-                name: one
-                for name, one in self._joints.items()
-                if not one.times or one.times[-1] > old
+                name: kept
+                for name, kept in self._joints.items()
+                if not kept.times or kept.times[-1] > old
             }
             joint = self._joints[child] = _Joint(transform.parent)
         joint.add(time, (x, y, z, w))
@@ -153,12 +153,12 @@ class TransformTree:
         name = f"The transform from {joint.parent} to {frame}"
         if frame in self._invalid:
             raise SbmError(f"{name} is not a rotation", "Publish a quaternion of unit length")
-        if joint.times and (late := time - joint.times[-1]) > MAX_AHEAD_SECONDS:
+        if joint.times and (late := time - joint.times[-1]) > MAX_AHEAD_S:
             raise SbmError(
                 f"{name} is {late:.2f} s late",
                 "Publish it at 20 Hz or more, stamped with the clock of the audio and the camera",
             )
-        if joint.times and (early := joint.times[0] - time) > MAX_AHEAD_SECONDS:
+        if joint.times and (early := joint.times[0] - time) > MAX_AHEAD_S:
             raise SbmError(
                 f"{name} is missing until {early:.2f} s after the capture time",
                 "Stamp it with the clock of the audio and the camera",

@@ -31,8 +31,10 @@ from sbm_ros.vision.faces import FaceFrame
 
 # A mouth's motion is judged over the moments before, so its sound lies this much earlier.
 MOTION_LAG_S = 0.2
-# Seconds in a turn. A longer stretch is cut in pieces.
-SHORTEST_S, LONGEST_S = 0.3, 2.0
+# A mouth that moves for less than this makes no turn.
+SHORTEST_S = 0.3
+# A longer stretch is cut in pieces.
+LONGEST_S = 2.0
 # Another mouth that moves this share as much may be talking too.
 RIVAL = 0.7
 # A turn ends where the mouth has moved by this much in the picture, as when the head turns.
@@ -43,18 +45,25 @@ MOST_TURNS = 150
 LAGS = np.arange(-2 * MAX_TRIM, 2 * MAX_TRIM, 1 / 16)
 # A turn's delay is off by about this many samples, unless another person was speaking.
 DELAY_ERROR = 0.15
-# Before the turns are heard: the deviation of a microphone's delay in samples, of an array's size
-# as a share, and of a microphone's own place, as the samples that it makes sound earlier.
-DELAY_SPREAD, SIZE_SPREAD, PLACE_SPREAD = 10.0, 0.3, 0.1
+# The prior deviation of a microphone's delay, in samples.
+DELAY_SPREAD = 10.0
+# The prior deviation of an array's size, as a share.
+SIZE_SPREAD = 0.3
+# The prior deviation of a microphone's own place, as the samples that it makes sound earlier.
+PLACE_SPREAD = 0.1
+# A correction is checked on turns that are held out, in this many folds.
+FOLDS = 4
+# Two turns for each fold.
+LEAST_TURNS = 8
+# This many seats leave no doubt about a delay and a size.
+AMPLE_SEATS = 3
+# They must span this angle, over which a seat's own error of a degree changes the size by 3%.
+AMPLE_SPAN = np.radians(30.0)
 # The ears' balance is measured this many times, each with the correction so far.
 BALANCE_PASSES = 3
 
-FOLDS, LEAST_TURNS = 4, 8
 # Turns this close in azimuth come from one seat, and say nothing of other directions.
 SAME_SEAT = np.radians(6.0)
-# This many seats over this angle leave no doubt about a delay and a size: a seat's own error of a
-# degree changes the size by 3%.
-AMPLE_SEATS, AMPLE_SPAN = 3, np.radians(30.0)
 # A turn that is further off than this counts as this far: someone else was speaking.
 WORST_DEG = 30.0
 # Mouths give azimuth and elevation to about this many degrees, so a smaller gain may be a loss.
@@ -159,14 +168,16 @@ class Corrector:
         audio = [model.trimmed(turn.audio) for turn in turns]
         floor = np.zeros(SETTINGS.window // 2) if model.noise_floor is None else model.noise_floor
         wiring = Wiring(model.mapping)
-        for one in audio:
-            wiring.update_polarity(_features(one, floor))
+        for sound in audio:
+            wiring.update_polarity(_features(sound, floor))
         self._signs = wiring.signs
         self._imbalances = self._measure_imbalances(audio, floor)
-        pooled = [listen(one * self._signs[:, None], floor, pair_cues.pair_cues) for one in audio]
-        weights = np.array([precision(one.frames, RESIDUAL) for one in pooled])[:, None]
-        heard = pair_cues.to_phasors(np.array([one.mean for one in pooled]))
-        self._leads, expected = self._expected()
+        pooled = [
+            listen(sound * self._signs[:, None], floor, pair_cues.pair_cues) for sound in audio
+        ]
+        weights = np.array([precision(cues.frames, RESIDUAL) for cues in pooled])[:, None]
+        heard = pair_cues.to_phasors(np.array([cues.mean for cues in pooled]))
+        self._tdoa_samples, expected = self._expected()
         correlations = ((heard * weights * expected.conj()) @ pair_cues.advance(-LAGS).T).real
         self._delays = LAGS[correlations.argmax(2)]
         """(N, P) samples by which each pair's second microphone is earlier than it should be."""
@@ -179,13 +190,13 @@ class Corrector:
         signs = np.eye(count)[second] - np.eye(count)[first]
         vectors = unit_vectors(self._directions[chosen])
         columns = [np.broadcast_to(signs * DELAY_SPREAD, (len(vectors), *signs.shape))]
-        if self._leads is not None:
-            columns.append(SIZE_SPREAD * (self._leads[chosen] @ signs.T)[..., None])
+        if self._tdoa_samples is not None:
+            columns.append(SIZE_SPREAD * (self._tdoa_samples[chosen] @ signs.T)[..., None])
             columns += [PLACE_SPREAD * signs * axis[:, None, None] for axis in vectors.T]
         design = np.concatenate(columns, axis=2).reshape(len(vectors) * len(signs), -1)
         values = _robust_fit(design, self._delays[chosen].ravel(), self._weights[chosen].ravel())
         delays = np.clip(DELAY_SPREAD * values[:count], -MAX_TRIM, MAX_TRIM)
-        if self._leads is None:
+        if self._tdoa_samples is None:
             # The quieter ear is the one that has changed, most often.
             gains = 10 ** (np.maximum(np.median(self._imbalances[chosen]) * np.r_[1, -1], 0) / 20)
             return Correction(Trim(self._signs * gains, delays))
@@ -213,8 +224,8 @@ class Corrector:
         for _ in range(BALANCE_PASSES):
             so_far = float(np.median(decibels))
             gains = self._signs * 10 ** (np.maximum([so_far, -so_far], 0) / 20)
-            for n, (one, direction) in enumerate(zip(audio, self._directions, strict=True)):
-                features = _features(one * gains[:, None], floor)
+            for n, (sound, direction) in enumerate(zip(audio, self._directions, strict=True)):
+                features = _features(sound * gains[:, None], floor)
                 decibels[n] = so_far + posterior.imbalance_at(features, direction)
         return decibels
 
@@ -225,13 +236,15 @@ def _features(audio: Array, floor: Array) -> Frame:
 
 def _robust_fit(design: Array, targets: Array, weights: Array) -> Array:
     """Coefficients with a standard normal prior, deaf to a few `targets` that lie far off."""
-    trust = weights / DELAY_ERROR**2
+    precisions = weights / DELAY_ERROR**2
     for iteration in range(40):
-        weighted = design.T * trust
+        weighted = design.T * precisions
         values = np.linalg.solve(weighted @ design + np.eye(design.shape[1]), weighted @ targets)
         misfit = np.abs(targets - design @ values) / DELAY_ERROR
         # Least absolute error finds the basin; Cauchy's weights then let go of the outliers.
-        trust = weights / DELAY_ERROR**2 / (1 + (misfit if iteration < 25 else (misfit / 2) ** 2))
+        precisions = (
+            weights / DELAY_ERROR**2 / (1 + (misfit if iteration < 25 else (misfit / 2) ** 2))
+        )
     return values
 
 
@@ -274,7 +287,7 @@ def adapt(model: Model, turns: Sequence[TalkingTurn]) -> Adaptation:
     def held_out(folds: Array, delays: bool = True) -> Array:
         """(N, 2) each turn's error, with the correction from the other folds."""
         fits = [corrector.fit(folds != fold) for fold in range(folds.max() + 1)]
-        tried = [(one if delays else one.gains_alone()).applied_to(model) for one in fits]
+        tried = [(fit if delays else fit.gains_alone()).applied_to(model) for fit in fits]
         return np.array([_error(tried[n], turn) for n, turn in zip(folds, turns, strict=True)])
 
     before, after = np.array([_error(model, turn) for turn in turns]), held_out(by_turn)

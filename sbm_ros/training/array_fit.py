@@ -58,7 +58,7 @@ def measure_delays(cross: Array) -> Array:
 
 def pair_delays(geometry: HeadGeometry, directions: Array) -> Array:
     """(N, P) in samples."""
-    tdoa_samples = RATE * geometry.leads(unit_vectors(directions))
+    tdoa_samples = RATE * geometry.tdoa_s(unit_vectors(directions))
     first, second = pairs(tdoa_samples.shape[1])
     return tdoa_samples[:, second] - tdoa_samples[:, first]
 

@@ -22,10 +22,11 @@ GRID = 73
 
 _THIRDS = (("top", "middle", "bottom"), ("left", "centre", "right"))
 
-# A label is suspect when its held-out azimuth or elevation error is this many times this
-# percentile: 5 and 10 sigma. Rooms give elevation a long tail even when all labels are right.
-SUSPECT_RATIOS, SUSPECT_PERCENTILES = (4.0, 5.0), (80, 95)
-# And when it is also this many degrees: more than the size of a face.
+# The usual held-out error in azimuth and elevation. Rooms give elevation a long tail.
+USUAL_PERCENTILES = (80, 95)
+# A label is suspect at this many times the usual error on each axis: 5 and 10 sigma.
+SUSPECT_RATIOS = (4.0, 5.0)
+# Its error must also be this many degrees: more than the size of a face.
 SUSPECT_DEG = (3.0, 8.0)
 # An axis has no usable cue when its median held-out error is over this share of a blind guess's.
 NO_CUE_SHARE = 0.5
@@ -34,46 +35,6 @@ ENOUGH_PLACES = 45
 # Delay and azimuth correlate near +1 on any head, so this is no accident.
 MIRRORED_CORRELATION = -0.5
 LISTED_GAPS = 4
-
-
-def coverage_gaps(directions: Array, camera: Camera | None) -> list[str]:
-    """The regions that are far from all `directions` (N, 2), in words, largest first.
-
-    With a camera they are parts of its picture, and without one, of the labels' own range.
-    """
-    axes = 2 if spans_elevation(directions) else 1
-    if camera is None:
-        corners = extent(directions)
-    else:
-        corners = np.array([[0, camera.width], [0, camera.height]], float)
-    across = np.linspace(corners[0, 0], corners[0, 1], GRID)
-    down = np.linspace(corners[1, 0], corners[1, 1], GRID) if axes == 2 else [corners[1].mean()]
-    places = np.stack(np.meshgrid(across, down), axis=-1)
-    wanted = places.reshape(-1, 2) if camera is None else camera.directions(places.reshape(-1, 2))
-    reach = min(GAP_SHARE * float(np.linalg.norm(np.ptp(wanted, axis=0))), WIDEST_GAP)
-    distances, _ = spatial.cKDTree(_on_sphere(directions, axes)).query(_on_sphere(wanted, axes))
-    regions, count = ndimage.label(distances.reshape(places.shape[:2]) > reach)
-    gaps = sorted((places[regions == index + 1] for index in range(count)), key=len, reverse=True)
-    return [_describe(gap, axes, camera) for gap in gaps]
-
-
-def _on_sphere(directions: Array, axes: int) -> Array:
-    return unit_vectors(directions * [1, axes - 1])
-
-
-def _describe(places: Array, axes: int, camera: Camera | None) -> str:
-    names = ("azimuth", "elevation") if camera is None else ("u", "v")
-    limits = np.c_[places.min(axis=0), places.max(axis=0)]
-    limits = np.degrees(limits) if camera is None else limits
-    spans = ", ".join(
-        f"{name} {round(low)}" + (f" to {round(high)}" if round(high) > round(low) else "")
-        for name, (low, high) in zip(names[:axes], limits, strict=False)
-    )
-    if camera is None:
-        return f"{spans} degrees"
-    column, row = np.minimum(3 * places.mean(axis=0) / camera.size, 2).astype(int)
-    side = f"{_THIRDS[0][row]} {_THIRDS[1][column]}" if axes == 2 else _THIRDS[1][column]
-    return f"the {side.removeprefix('middle ')} of the picture ({spans})"
 
 
 def review(
@@ -89,7 +50,7 @@ def review(
     for axis in (0, 1):
         if len(known := errors[used & np.isfinite(errors[:, axis]), axis]):
             means[axis] = float(known.mean())
-            usual = np.percentile(known, SUSPECT_PERCENTILES[axis])
+            usual = np.percentile(known, USUAL_PERCENTILES[axis])
             if axis or not fit.checks_azimuth:
                 suspect |= errors[:, axis] > max(SUSPECT_RATIOS[axis] * usual, SUSPECT_DEG[axis])
 
@@ -179,3 +140,43 @@ def _gaps(directions: Array, camera: Camera | None) -> Iterator[Finding]:
             f"No recording is near {'; '.join(gaps[:LISTED_GAPS])}{more}",
             "Record positions there",
         )
+
+
+def coverage_gaps(directions: Array, camera: Camera | None) -> list[str]:
+    """The regions that are far from all `directions` (N, 2), in words, largest first.
+
+    With a camera they are parts of its picture, and without one, of the labels' own range.
+    """
+    axes = 2 if spans_elevation(directions) else 1
+    if camera is None:
+        corners = extent(directions)
+    else:
+        corners = np.array([[0, camera.width], [0, camera.height]], float)
+    across = np.linspace(corners[0, 0], corners[0, 1], GRID)
+    down = np.linspace(corners[1, 0], corners[1, 1], GRID) if axes == 2 else [corners[1].mean()]
+    places = np.stack(np.meshgrid(across, down), axis=-1)
+    wanted = places.reshape(-1, 2) if camera is None else camera.directions(places.reshape(-1, 2))
+    reach = min(GAP_SHARE * float(np.linalg.norm(np.ptp(wanted, axis=0))), WIDEST_GAP)
+    distances, _ = spatial.cKDTree(_on_sphere(directions, axes)).query(_on_sphere(wanted, axes))
+    regions, count = ndimage.label(distances.reshape(places.shape[:2]) > reach)
+    gaps = sorted((places[regions == index + 1] for index in range(count)), key=len, reverse=True)
+    return [_describe(gap, axes, camera) for gap in gaps]
+
+
+def _on_sphere(directions: Array, axes: int) -> Array:
+    return unit_vectors(directions * [1, axes - 1])
+
+
+def _describe(places: Array, axes: int, camera: Camera | None) -> str:
+    names = ("azimuth", "elevation") if camera is None else ("u", "v")
+    limits = np.c_[places.min(axis=0), places.max(axis=0)]
+    limits = np.degrees(limits) if camera is None else limits
+    spans = ", ".join(
+        f"{name} {round(low)}" + (f" to {round(high)}" if round(high) > round(low) else "")
+        for name, (low, high) in zip(names[:axes], limits, strict=False)
+    )
+    if camera is None:
+        return f"{spans} degrees"
+    column, row = np.minimum(3 * places.mean(axis=0) / camera.size, 2).astype(int)
+    side = f"{_THIRDS[0][row]} {_THIRDS[1][column]}" if axes == 2 else _THIRDS[1][column]
+    return f"the {side.removeprefix('middle ')} of the picture ({spans})"

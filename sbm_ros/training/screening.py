@@ -9,6 +9,7 @@ from scipy import fft
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.frame import TINY_POWER, FeatureSettings, stft
+from sbm_ros.audio.input.health import CLIPPED_FRACTION
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
 from sbm_ros.data.audio_file import open_audio
@@ -16,13 +17,12 @@ from sbm_ros.localization.interface import Example, Progress
 
 # Against the data set's upper quartile. No loudspeaker or talker varies this much with position.
 SILENT_DB = 20.0
-# A recording this close to the room's noise is silent too, if it is also this much quieter than
-# the rest. The second test allows for noise that was recorded with a motor running.
-NOISE_MARGIN_DB, QUIETER_DB = 3.0, 6.0
+# A recording this close to the room's noise is silent too.
+NOISE_MARGIN_DB = 3.0
+# It must also be this much quieter than the rest, in case that noise had a motor running.
+QUIETER_DB = 6.0
 # Resampling rounds a flat top off, so samples just under full scale count as well.
 FULL_SCALE = 0.98
-# From about here the distortion changes the level differences.
-CLIPPED_SHARE = 0.001
 # Whole samples would hide the delays of a narrow view, which span three or four.
 UPSAMPLING = 8
 # In samples: microphones half a metre apart.
@@ -103,7 +103,7 @@ def _clipped(example: Example, audio: Array) -> bool:
         pieces = file.pieces()
     counts = [(*(np.abs(piece[:2]) >= FULL_SCALE).sum(axis=1), piece.shape[1]) for piece in pieces]
     *ears, samples = np.sum(counts, axis=0)
-    return bool(max(ears) > CLIPPED_SHARE * samples)
+    return bool(max(ears) > CLIPPED_FRACTION * samples)
 
 
 def _level(audio: Array) -> float:

@@ -1,7 +1,7 @@
 """From labelled recordings to a model with its report."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -13,11 +13,11 @@ from sbm_ros.audio.echo.signature import OWN_VOICE_FILE, OwnVoice, learn_own_voi
 from sbm_ros.audio.noise import measure_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera
-from sbm_ros.core.directions import MIN_SPAN, extent, position_ids, wrap
+from sbm_ros.core.directions import MIN_SPAN, extent, position_ids
 from sbm_ros.core.errors import SbmError
-from sbm_ros.core.microphones import EARS, Channels, Microphones, check_channels
+from sbm_ros.core.microphones import EARS, Channels, Microphones, as_microphones
 from sbm_ros.data.audio_file import open_audio
-from sbm_ros.data.dataset import LABELS_FILE, Dataset, read_dataset
+from sbm_ros.data.dataset import Dataset, read_dataset
 from sbm_ros.data.media import read_microphones
 from sbm_ros.localization import paper, phat
 from sbm_ros.localization.default import usual_max_sources
@@ -27,12 +27,8 @@ from sbm_ros.localization.model_file import check_path
 from sbm_ros.localization.sources import MAX_SOURCES
 from sbm_ros.training import fitting
 from sbm_ros.training.findings import review
+from sbm_ros.training.labels import own_camera, read_labels
 from sbm_ros.training.screening import FileExample, screen
-
-AVASM_CAMERA = Camera.from_fov(28.0, 640, 480)
-# A loudspeaker may lie just past the edge while its marker is in view. Further out, as a share
-# of the picture, the labels belong to another camera.
-EDGE_MARGIN = 0.05
 
 # The onsets of speech fit a direction better than a steady noise from there does, by about this.
 ONSETS_DB = 1.5
@@ -43,94 +39,7 @@ MIN_POSITIONS = 5
 _NAME_CAMERA = (
     "Name the camera with --camera, with --fov and --image-size, or in the folder's camera.yaml"
 )
-
-
-@dataclass(frozen=True)
-class Labels:
-    """A data set's truth."""
-
-    directions: tuple[Array, ...]
-    """For each recording (M, 2), where M counts its sources."""
-    camera: Camera | None
-    assumed: str | None = None
-    """A sentence for the user, if the camera was assumed."""
-
-
 FITTERS = {"default": fitting.fit, "paper": paper.fit, "phat": phat.fit}
-
-
-def own_camera(dataset: Dataset) -> Camera | None:
-    """The camera that is stored with the data set."""
-    return None if dataset.camera_file is None else Camera.from_yaml(dataset.camera_file)
-
-
-def read_labels(dataset: Dataset, camera: Camera | None, remedy: str) -> Labels:
-    """The directions of the labels, as `camera` sees them if they are pixels.
-
-    `remedy` says how the user of the calling command can name the right camera.
-    """
-    if not dataset.in_pixels:
-        return Labels(tuple(wrap(recording.labels) for recording in dataset.recordings), camera)
-    assumed = None
-    if camera is None:
-        if not _in_corpus_form(dataset):
-            raise SbmError(f"The labels of {dataset.folder} are pixels, with no camera", remedy)
-        camera = AVASM_CAMERA
-        assumed = (
-            f"No camera is given for {dataset.folder}, so that of the AVASM corpus is assumed:"
-            " 640x480 pixels and 28 degrees wide"
-        )
-    size = np.array(camera.size)
-    for recording in dataset.recordings:
-        for pixel in recording.labels:
-            if (np.abs(pixel / size - 0.5) > 0.5 + EDGE_MARGIN).any():
-                raise SbmError(
-                    f"The label ({pixel[0]:g}, {pixel[1]:g}) of {recording.path} lies outside the"
-                    f" {'assumed ' if assumed else ''}{camera.width}x{camera.height} picture",
-                    f"Correct the label if the camera is right. {remedy}",
-                )
-    return Labels(tuple(camera.directions(r.labels) for r in dataset.recordings), camera, assumed)
-
-
-def _in_corpus_form(dataset: Dataset) -> bool:
-    names = [path.name.lower() for path in dataset.folder.iterdir()]
-    return LABELS_FILE not in names and any(name.startswith("pixel_positions") for name in names)
-
-
-def fit_own_voice(
-    audio: Array | None, folders: Mapping[Path, Microphones]
-) -> tuple[OwnVoice | None, list[Finding]]:
-    """From `audio` (C, n), or else from the first own_voice.wav in `folders`, if that is usable."""
-    if audio is not None:
-        return learn_own_voice(audio), []
-    stored = next((path for one in folders if (path := one / OWN_VOICE_FILE).is_file()), None)
-    if stored is None:
-        return None, []
-    try:
-        return learn_own_voice(read_microphones(stored, folders[stored.parent])), []
-    except SbmError as error:
-        cause = f"{error.cause}, so it is left out"
-        return None, [Finding("own_voice_unusable", cause, error.remedy, (str(stored),))]
-
-
-def mistaken_for_robot(own_voice: OwnVoice | None, examples: Sequence[Example]) -> list[Finding]:
-    """Name the places at which a person would be taken for the robot."""
-    if own_voice is None:
-        return []
-    misfits = np.array([steady_misfit(example.load(), own_voice) for example in examples])
-    alike = np.flatnonzero(misfits < own_voice.misfit_db + ONSETS_DB)
-    if not len(alike):
-        return []
-    return [
-        Finding(
-            "own_voice_in_view",
-            f"{len(alike)} of the {len(examples)} recordings sound like the robot's own voice,"
-            " so a person at those places may be ignored",
-            "Check that only the robot speaks in that recording. If so, train without it, and give"
-            " the nodes the played audio or robot_speaking",
-            tuple(examples[index].name for index in alike.tolist()),
-        )
-    ]
 
 
 def train(
@@ -169,7 +78,7 @@ def train(
     camera = next((found for found in cameras if found), None)
 
     examples: list[Example] = []
-    signature, notes = fit_own_voice(own_voice, {one.folder: choices[one.folder] for one in sets})
+    signature, notes = fit_own_voice(own_voice, choices)
     for group, (dataset, own) in enumerate(zip(sets, cameras, strict=True)):
         labels = read_labels(dataset, own or camera, _NAME_CAMERA)
         camera = camera or labels.camera
@@ -211,15 +120,14 @@ def choose_channels(
 ) -> tuple[Channels, dict[Path, Microphones]]:
     """The sound card's channels to train on, and what to read of the files in each folder."""
     first = sets[0]
-    if not isinstance(given, Microphones):
-        given = Microphones() if given is None else Microphones(check_channels(given), named=True)
+    given = as_microphones(given)
     if first.channels is not None and not (given.named and given.channels):
         given = Microphones(first.channels)
     if given.channels is None:
         given = replace(given, channels=given.among(open_audio(first.recordings[0].path).channels))
     assert given.channels is not None
     given = replace(given, count=len(given.channels))
-    return given.channels or EARS, {one.folder: one.microphones(given) for one in sets}
+    return given.channels or EARS, {dataset.folder: dataset.microphones(given) for dataset in sets}
 
 
 def train_examples(
@@ -262,6 +170,42 @@ def train_examples(
         calibrated=extent(np.array([example.direction for example in heard], float)[~fit.rejected]),
         report=review(examples, screening, fit, camera),
     )
+
+
+def fit_own_voice(
+    audio: Array | None, folders: Mapping[Path, Microphones]
+) -> tuple[OwnVoice | None, list[Finding]]:
+    """From `audio` (C, n), or else from the first own_voice.wav in `folders`, if that is usable."""
+    if audio is not None:
+        return learn_own_voice(audio), []
+    stored = next((path for folder in folders if (path := folder / OWN_VOICE_FILE).is_file()), None)
+    if stored is None:
+        return None, []
+    try:
+        return learn_own_voice(read_microphones(stored, folders[stored.parent])), []
+    except SbmError as error:
+        cause = f"{error.cause}, so it is left out"
+        return None, [Finding("own_voice_unusable", cause, error.remedy, (str(stored),))]
+
+
+def mistaken_for_robot(own_voice: OwnVoice | None, examples: Sequence[Example]) -> list[Finding]:
+    """Name the places at which a person would be taken for the robot."""
+    if own_voice is None:
+        return []
+    misfits = np.array([steady_misfit(example.load(), own_voice) for example in examples])
+    alike = np.flatnonzero(misfits < own_voice.misfit_db + ONSETS_DB)
+    if not len(alike):
+        return []
+    return [
+        Finding(
+            "own_voice_in_view",
+            f"{len(alike)} of the {len(examples)} recordings sound like the robot's own voice,"
+            " so a person at those places may be ignored",
+            "Check that only the robot speaks in that recording. If so, train without it, and give"
+            " the nodes the played audio or robot_speaking",
+            tuple(examples[index].name for index in alike.tolist()),
+        )
+    ]
 
 
 def _folders(datasets: object) -> list[Path]:

@@ -12,15 +12,23 @@ from sbm_ros.core.rotations import from_yaw_pitch, to_matrix
 # A smaller turn, in radians, moves no face by a pixel. It is left to add up.
 MIN_TURN = math.radians(0.03)
 # Pictures further apart than this may have nothing in common.
-MAX_GAP = 0.5
-# In grey levels of the thumbnail: the contrast of an edge, and a change that is more than noise.
-EDGE, CHANGE = 20, 6
+MAX_GAP_S = 0.5
+# The contrast of an edge, in grey levels of the thumbnail.
+EDGE = 20
+# A change of this many grey levels is more than noise.
+CHANGE = 6
+# This many corners are followed.
+CORNERS = 32
+# A turn needs at least this many of them.
+MIN_CORNERS = 5
+# In a turn, this share of the corners agree on the angle.
+AGREEING = 0.7
+# They agree to within this angle in a slow turn.
+TOLERANCE = math.radians(0.3)
+# In a quick one, to within this share of it more.
+TOLERANCE_SHARE = 0.25
 # A turn changes at least this share of the edges. People who talk or nod change fewer.
 CHANGED_EDGES = 0.35
-# This many corners are followed, and a turn needs at least that many.
-CORNERS, MIN_CORNERS = 32, 5
-# In a turn, this share of them agree on the angle, to a quarter of it plus a third of a degree.
-AGREEING, TOLERANCE_SHARE, TOLERANCE = 0.7, 0.25, math.radians(0.3)
 
 
 class CameraMotion:
@@ -45,7 +53,7 @@ class CameraMotion:
         directions that were worked out in the gap.
         """
         guessing, rotation = pose is None or self.measured < self._time, pose
-        if guessing and time - self._time <= MAX_GAP:
+        if guessing and time - self._time <= MAX_GAP_S:
             turn = self._seen_turn(thumbnail, camera)
             rotation = self.rotation if turn is None else self.rotation @ turn
         elif guessing:

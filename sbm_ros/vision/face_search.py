@@ -1,4 +1,4 @@
-"""When and where the detector looks, and whether the picture is upside down or on its side."""
+"""When and where the detector looks for faces that are not being followed."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 
 from sbm_ros.core.arrays import Array
-from sbm_ros.core.errors import SbmError
 from sbm_ros.vision.detectors import (
     CLOSE_UP_FACE,
     CLOSE_UP_SIDE,
@@ -21,32 +20,21 @@ from sbm_ros.vision.detectors import (
 from sbm_ros.vision.patches import cut_out
 
 # While the picture changes, the detector glances at it this often, so a newcomer waits no longer.
-GLANCE_PERIOD = 0.19
+GLANCE_PERIOD_S = 0.19
 # It searches a changed picture in full, for small faces, at most this often.
-FULL_PERIOD = 1.5
-# And an unchanged one this often, for a face that came too faintly to be noticed.
-IDLE_PERIOD = 4.0
-# The picture has changed if this many pixels of the thumbnail differ by this many grey levels:
-# half of the smallest face, and far above a sensor's noise once it is averaged.
-CHANGED_PIXELS, CHANGED_LEVELS = 6, 12
+FULL_PERIOD_S = 1.5
+# It searches an unchanged picture this often, for a face that came too faintly to be noticed.
+IDLE_PERIOD_S = 4.0
+# The picture has changed if this many pixels of the thumbnail have: half of the smallest face.
+CHANGED_PIXELS = 6
+# A pixel has changed by this many grey levels: far above a sensor's noise once it is averaged.
+CHANGED_LEVELS = 12
 # A known face explains the changes within this many times its box: its hair and its jaw.
 HEAD_BOXES = 1.8
 # A change within this share of the width and height fits in a quarter, with a face's room around.
 SMALL_CHANGE = 0.3
 # So many weak detections get a close look in each search, which bounds the cost of clutter.
 MAX_HINTS = 3
-
-# The four ways are tried this often until faces have decided, and then at the second period.
-UNDECIDED_SECONDS, DECIDED_SECONDS = 2.0, 30.0
-# A face with this score is upright. Turned ones reach 0.9.
-UPRIGHT_SCORE = 0.92
-# A face counts by how far its score exceeds this, to this power: one sure face outweighs
-# several doubtful ones.
-DOUBTFUL_SCORE, POWER = 0.7, 4
-# One way wins with this much, and this many times as much as the picture has as it comes.
-LEAST, CLEARLY = 0.17**POWER, 2.0
-
-_WAYS = {1: "on its side", 2: "upside down", 3: "on its side"}
 
 
 class FaceSearch:
@@ -64,10 +52,10 @@ class FaceSearch:
         self, time: float, bgr: Array, thumbnail: Array, known: Sequence[Box]
     ) -> list[Detection]:
         """The faces apart from the `known` ones, if it is time to look for any."""
-        if time - self._searched < GLANCE_PERIOD:
+        if time - self._searched < GLANCE_PERIOD_S:
             return []
         changed = self._changed(thumbnail, known, complex(bgr.shape[1], bgr.shape[0]))
-        period = FULL_PERIOD if changed or self._only_glanced else IDLE_PERIOD
+        period = FULL_PERIOD_S if changed or self._only_glanced else IDLE_PERIOD_S
         if time - self._searched_fully >= period:
             found = self._detector.detect(bgr)
             self._searched_fully, self._only_glanced = time, False
@@ -76,10 +64,10 @@ class FaceSearch:
         else:
             return []
         self._searched, self._reference, self._known = time, thumbnail, known
-        found = [one for one in found if not any(same_face(one.box, box) for box in known)]
+        found = [face for face in found if not any(same_face(face.box, box) for box in known)]
         faces = []
-        for rough in found[: sum(one.score >= WEAK_SCORE for one in found) + MAX_HINTS]:
-            close = [one for one in self.around(bgr, rough.box) if same_face(one.box, rough.box)]
+        for rough in found[: sum(face.score >= WEAK_SCORE for face in found) + MAX_HINTS]:
+            close = [face for face in self.around(bgr, rough.box) if same_face(face.box, rough.box)]
             if close:
                 # A close-up overrates half a face, so only a sure one overrules the rough score.
                 score = close[0].score if close[0].score >= SURE_SCORE else 0.0
@@ -97,7 +85,7 @@ class FaceSearch:
         view = cut_out(bgr, origin, step / whole, CLOSE_UP_SIDE * whole)
         view = cv2.resize(view, (CLOSE_UP_SIDE, CLOSE_UP_SIDE), interpolation=cv2.INTER_AREA)
         origin += step * (whole - 1) / (2 * whole) * (1 + 1j)
-        return [one.moved(step, origin) for one in self._detector.close_up(view)]
+        return [face.moved(step, origin) for face in self._detector.close_up(view)]
 
     def _glance(self, bgr: Array, changed: Box) -> list[Detection]:
         """A small change is looked at in a quarter of the picture, which shows small faces too."""
@@ -107,7 +95,7 @@ class FaceSearch:
         left = round(min(max(centre.real - width / 4, 0), width // 2))
         top = round(min(max(centre.imag - height / 4, 0), height // 2))
         part = np.ascontiguousarray(bgr[top : top + height // 2, left : left + width // 2])
-        return [one.moved(1, complex(left, top)) for one in self._detector.glance(part)]
+        return [face.moved(1, complex(left, top)) for face in self._detector.glance(part)]
 
     def _changed(self, thumbnail: Array, known: Sequence[Box], whole: complex) -> Box | None:
         """Around what has changed apart from the `known` faces, in a picture of size `whole`."""
@@ -129,36 +117,3 @@ class FaceSearch:
 def same_face(first: Box, second: Box) -> bool:
     """Whether two boxes lie too much on top of each other to be two faces."""
     return abs(first[0] - second[0]) < (first[1].real + second[1].real) / 5
-
-
-class OrientationCheck:
-    """`fault` is set while the faces are clearly best seen another way up."""
-
-    def __init__(self, detector: Detector) -> None:
-        self._detector = detector
-        self._tried, self._period = -math.inf, 0.0
-        self.fault: SbmError | None = None
-
-    def push(self, time: float, bgr: Array, scores: Sequence[float] = ()) -> None:
-        """Take a picture, and the `scores` of the faces that are followed in it."""
-        if self.fault is None and max(scores, default=0) >= UPRIGHT_SCORE:
-            self._tried, self._period = time, DECIDED_SECONDS
-        if 0 <= time - self._tried < self._period:
-            return
-        self._tried, self._period = time, UNDECIDED_SECONDS
-        # An empty room is worth only a glance, which misses small faces.
-        look = self._detector.detect if scores or self.fault else self._detector.glance
-        turned = (np.ascontiguousarray(np.rot90(bgr, -turns)) for turns in range(4))
-        weights = [
-            sum(max(one.score - DOUBTFUL_SCORE, 0) ** POWER for one in look(way)) for way in turned
-        ]
-        best = int(np.argmax(weights))
-        if best == 0 and weights[0] > 0:
-            self.fault = None
-            self._period = DECIDED_SECONDS if weights[0] >= LEAST else UNDECIDED_SECONDS
-        elif weights[best] >= max(LEAST, CLEARLY * weights[0]):
-            self.fault = SbmError(
-                f"The picture seems to be {_WAYS[best]}, so its faces are not used",
-                f"Turn it by another {90 * best} degrees, with --rotate or the parameter "
-                "image_rotate",
-            )

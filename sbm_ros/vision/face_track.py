@@ -3,27 +3,35 @@
 from sbm_ros.core.arrays import Array
 from sbm_ros.vision.detectors import Box, Detection
 from sbm_ros.vision.faces import Face
-from sbm_ros.vision.mouth_motion import LAG, MouthMotion
+from sbm_ros.vision.mouth_motion import LAG_S, MouthMotion
 from sbm_ros.vision.patches import MOUTH, Pose, Pyramid, face_motion
 
 # Two patches whose upper faces correlate less than this, once aligned, show different things.
 MIN_LIKENESS = 0.6
 # Above this, a face is where it was expected to within a pixel, and needs no optical flow.
 IN_PLACE_LIKENESS = 0.93
-# The detector confirms a face this often while it looks as it did, by this correlation.
-CONFIRM_PERIOD, SAME_LOOK = 0.9, 0.85
-# And this often once it has turned, or the flow may have slipped.
-DOUBT_PERIOD = 0.22
-# A face that is unconfirmed or lost is looked for this often, a lost one for this long.
-RETRY_PERIOD, RETRY_SECONDS = 0.11, 0.6
+# A face looks as it did when it was detected from this correlation on.
+SAME_LOOK = 0.85
+# The detector confirms such a face this often.
+CONFIRM_PERIOD_S = 0.9
+# It confirms one that has turned, or from which the flow may have slipped, this often.
+RECHECK_PERIOD_S = 0.22
+# A face that is unconfirmed or lost is looked for this often.
+RETRY_PERIOD_S = 0.11
+# A lost face is looked for where it should be for this long.
+RETRY_S = 0.6
+# A detection belongs to a face that was just seen within this many face heights.
+REACH = 0.6
+# A walk adds this many face heights for each second unseen.
+WALK = 4.0
+# Beyond this many, it is another face however long that one was unseen.
+MAX_REACH = 2.0
 # The flow follows a turned head that the detector misses, but drifts if left for longer.
-UNDETECTED_SECONDS = 2.0
-# A detection belongs to a face within this many face heights, plus what a walk adds when unseen.
-REACH, WALK, MAX_REACH = 0.6, 4.0, 2.0
+UNDETECTED_S = 2.0
 # A face that is out of sight is expected to keep its speed for this long.
-COASTING_SECONDS = 1.0
+COASTING_S = 1.0
 # Speed is averaged over this long, so that the last half-hidden pictures do not turn it round.
-SPEED_SECONDS = 0.3
+SPEED_S = 0.3
 # A face's height changes less than this many times between two detections.
 MAX_GROWTH = 1.7
 # Landmarks jitter by a few pixels and the flow hardly at all, so a detection pulls only part way.
@@ -80,7 +88,7 @@ class FaceTrack:
 
     def expected(self, time: float) -> complex:
         """Where the mouth should be."""
-        return self.pose.mouth + self._velocity * min(time - self.measured, COASTING_SECONDS)
+        return self.pose.mouth + self._velocity * min(time - self.measured, COASTING_S)
 
     def box(self, time: float) -> Box:
         """Where the face should be."""
@@ -96,13 +104,13 @@ class FaceTrack:
     def follow(self, pyramid: Pyramid, time: float, size: tuple[int, int]) -> None:
         """Find the face in a new picture by optical flow, and measure its mouth if that is due."""
         lag, self.followed, self._searched = time - self._compared, False, time
-        if self._asked - self._detected > UNDETECTED_SECONDS:
+        if self._asked - self._detected > UNDETECTED_S:
             return
         guesses = [Pose(self.expected(time), self.pose.up), self.pose] if self.in_front else []
         for guess in dict.fromkeys((*guesses, self._last_pose)):  # it, or the camera, has stopped
             patch = pyramid.patch(guess)
             if (
-                lag < LAG
+                lag < LAG_S
                 and guess in guesses[:1]
                 and patch.likeness(self._patch) > IN_PLACE_LIKENESS
             ):
@@ -118,7 +126,7 @@ class FaceTrack:
             return
         self._move(pose, time)
         self.followed = self.inside(time, size)
-        if lag >= LAG:
+        if lag >= LAG_S:
             shown = self.confirmed and self._frontal and self.inside(time, size, LIPS_SPANS)
             self._mouth.push(self._patch, patch, lag, abs(pose.up), shown)
             self._patch, self._compared = patch, time
@@ -127,14 +135,14 @@ class FaceTrack:
         """Whether the detector should take a close look at where the face is expected."""
         waited = time - self._asked
         if not self.followed:
-            hopeful = self.absent <= RETRY_SECONDS and self.inside(time, size)
-            return hopeful and (waited >= RETRY_PERIOD or self._searched == time)
+            hopeful = self.absent <= RETRY_S and self.inside(time, size)
+            return hopeful and (waited >= RETRY_PERIOD_S or self._searched == time)
         if self._compared < time:  # a correction now would spoil the mouth's next comparison
             return False
         if self.id is None:
-            return waited >= RETRY_PERIOD
+            return waited >= RETRY_PERIOD_S
         sure = self.likeness >= SAME_LOOK and self.confirmed
-        return waited >= (CONFIRM_PERIOD if sure else DOUBT_PERIOD)
+        return waited >= (CONFIRM_PERIOD_S if sure else RECHECK_PERIOD_S)
 
     def miss(self, time: float) -> None:
         """The detector has looked, and has not found it."""
@@ -152,7 +160,7 @@ class FaceTrack:
         unseen = time - self._seen_whole
         # As a face goes behind something, the flow and the detector slip onto that thing's edge.
         unslipped = self.pose.mouth - self._strayed
-        unslipped += self._whole_velocity * min(unseen, UNDETECTED_SECONDS)
+        unslipped += self._whole_velocity * min(unseen, UNDETECTED_S)
         places = self.pose.mouth, self.expected(time), unslipped
         apart = min(abs(found.mouth - mouth) for mouth in places)
         return apart / height / min(REACH + WALK * unseen, MAX_REACH)
@@ -181,16 +189,16 @@ class FaceTrack:
         """What is reported."""
         (centre, size), mouth = self.box(time), self.expected(time)
         corner = centre - size / 2
-        overdue = max(self._asked - self._detected - DOUBT_PERIOD, 0) / UNDETECTED_SECONDS
+        overdue = max(self._asked - self._detected - RECHECK_PERIOD_S, 0) / UNDETECTED_S
         box = corner.real, corner.imag, size.real, size.imag
         score = self.score * max(1 - overdue, 0)
         return Face(id, box, (mouth.real, mouth.imag), score, self._mouth.level)
 
     def _move(self, pose: Pose, time: float) -> None:
         if (step := time - self.measured) > 0:
-            steady = step <= COASTING_SECONDS and self.in_front
+            steady = step <= COASTING_S and self.in_front
             speed = (pose.mouth - self.pose.mouth) / step if steady else 0j
-            self._velocity += (speed - self._velocity) * min(step / SPEED_SECONDS, 1.0)
+            self._velocity += (speed - self._velocity) * min(step / SPEED_S, 1.0)
         self._strayed += pose.mouth - self.pose.mouth
         self.pose = self._last_pose = pose
         self.measured, self.rays, self.in_front = time, None, True

@@ -12,21 +12,22 @@ from sbm_ros.core.camera import Camera
 from sbm_ros.core.rotations import PoseLookup, no_pose
 from sbm_ros.vision.camera_motion import CameraMotion
 from sbm_ros.vision.detectors import SURE_SCORE, Detection, open_detector
-from sbm_ros.vision.face_search import FaceSearch, OrientationCheck, same_face
+from sbm_ros.vision.face_search import FaceSearch, same_face
 from sbm_ros.vision.face_track import FaceTrack
 from sbm_ros.vision.faces import Face, FaceFrame
+from sbm_ros.vision.orientation import OrientationCheck
 from sbm_ros.vision.patches import Pose, Pyramid
 
 # An id is kept while its face is missing for this long from a place that the camera sees.
-REMEMBERED_SECONDS = 5.0
-# And this long while the head is turned away from it. By then people have changed places.
-TURNED_AWAY_SECONDS = 300.0
+REMEMBERED_S = 5.0
+# It is kept this long while the head is turned away. By then people have changed places.
+TURNED_AWAY_S = 300.0
 # Within this many spans of the picture's edge, a face may be cut off too far to be found.
 EDGE_SPANS = 1.0
 # A turn takes a face away by at least this many pixels a picture. A pose's jitter does not.
 MIN_SWEEP = 1.0
 # A stamp further back than this is a new stream, and a nearer one a picture out of order.
-RESTART_SECONDS = 0.5
+RESTART_S = 0.5
 # Changes and turns are looked for in a thumbnail of about this many pixels.
 THUMBNAIL_PIXELS = 160 * 120
 # One with a side shorter than this holds no face.
@@ -63,7 +64,7 @@ class FaceTracker:
     def push(self, time: float, bgr: Array) -> FaceFrame:
         """The faces in `bgr` (height, width, 3) uint8, captured at `time`."""
         time, size, last = float(time), (bgr.shape[1], bgr.shape[0]), self._last
-        if last is None or size != last.image_size or time < last.time - RESTART_SECONDS:
+        if last is None or size != last.image_size or time < last.time - RESTART_S:
             self._restart()
         elif time <= last.time:
             return FaceFrame(time, size, last.faces)
@@ -83,13 +84,15 @@ class FaceTracker:
         self._turn(time, thumbnail, size)
         self._follow(time, pyramid, size)
         asking = [track for track in self._tracks if track.wants_detector(time, size)]
-        found = [one for track in asking for one in self._search.around(bgr, track.box(time))]
+        found = [face for track in asking for face in self._search.around(bgr, track.box(time))]
         for track in asking:
             track.miss(time)
         self._associate(found, time, pyramid, asking)
         known = [track.box(time) for track in self._tracks if track.followed]
         self._associate(self._search.newcomers(time, bgr, thumbnail, known), time, pyramid, [])
-        faces = [one.face(one.id, time) for one in self._tracks if one.followed and one.id]
+        faces = [
+            track.face(track.id, time) for track in self._tracks if track.followed and track.id
+        ]
         return tuple(sorted(faces, key=lambda face: face.id))
 
     def _restart(self) -> None:
@@ -100,14 +103,14 @@ class FaceTracker:
         for track in self._tracks:
             if track.inside(last.time, last.image_size, EDGE_SPANS):
                 track.turned_away = False
-            if track.followed and time - last.time <= REMEMBERED_SECONDS:
+            if track.followed and time - last.time <= REMEMBERED_S:
                 track.absent = 0.0
             elif not track.turned_away:
                 track.absent += time - last.time
         self._tracks = [
             track
             for track in self._tracks
-            if track.absent <= REMEMBERED_SECONDS and time - track.measured <= TURNED_AWAY_SECONDS
+            if track.absent <= REMEMBERED_S and time - track.measured <= TURNED_AWAY_S
         ]
 
     def _camera_at(self, size: tuple[int, int]) -> Camera:
@@ -128,7 +131,9 @@ class FaceTracker:
         if motion.rotation is before or not self._tracks:
             return
         if moved := [track for track in self._tracks if track.rays is None]:
-            points = np.array([(one.pose.mouth, one.pose.mouth + one.pose.up) for one in moved])
+            points = np.array(
+                [(track.pose.mouth, track.pose.mouth + track.pose.up) for track in moved]
+            )
             seen = camera.rays(points.view(float).reshape(-1, 2, 2))
             for track, rays in zip(moved, seen @ before.T, strict=True):
                 track.rays = rays
@@ -157,7 +162,7 @@ class FaceTracker:
     ) -> None:
         """Nearest pairs first, and faces in view before lost ones."""
         distinct: list[Detection] = []
-        for found in sorted(detections, key=lambda one: -one.score):
+        for found in sorted(detections, key=lambda face: -face.score):
             if not any(same_face(found.box, other.box) for other in distinct):
                 distinct.append(found)
         pairs = sorted(
@@ -177,14 +182,16 @@ class FaceTracker:
                 track.correct(distinct[column], time, pyramid)
                 if track.score >= self.min_score:
                     self._name(track)
-        unconfirmed = [one for one in asking if one.id is None]
+        unconfirmed = [track for track in asking if track.id is None]
         self._tracks = [
-            one for one in self._tracks if one not in unconfirmed and (one.id or one.followed)
+            track
+            for track in self._tracks
+            if track not in unconfirmed and (track.id or track.followed)
         ]
         if asking:
             return
-        fresh = [one for column, one in enumerate(distinct) if column not in columns]
-        for found in sorted(fresh, key=lambda one: one.mouth.real):
+        fresh = [face for column, face in enumerate(distinct) if column not in columns]
+        for found in sorted(fresh, key=lambda face: face.mouth.real):
             if found.score >= self.min_score:
                 self._tracks.append(FaceTrack(found, time, pyramid))
                 if found.score >= SURE_SCORE:

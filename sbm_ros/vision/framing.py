@@ -13,8 +13,10 @@ ROTATIONS = (0, 90, 180, 270)
 FLIPS = ("none", "horizontal", "vertical")
 # Left, top, width and height, in halves of the picture.
 HALVES = {"left": (0, 0, 1, 2), "right": (1, 0, 1, 2), "top": (0, 0, 2, 1), "bottom": (0, 1, 2, 1)}
-# No single camera's picture is this many times as wide as it is high, or as high as it is wide.
-TWO_WIDE, TWO_HIGH = 2.3, 1.0
+# No single camera's picture is this many times as wide as it is high.
+TWO_WIDE = 2.3
+# No single camera's picture is this many times as high as it is wide.
+TWO_HIGH = 1.0
 
 _BOX = re.compile(r"(\d+),(\d+),([1-9]\d*),([1-9]\d*)")
 

@@ -15,14 +15,15 @@ from sbm_ros.core.packages import import_av
 
 # The message names the codec, or in older versions the encoder, such as libx264 or h264_nvenc.
 _CODECS = {"h264": r"[hx]\.?264|avc", "hevc": r"[hx]\.?265|hevc", "av1": "av1", "vp9": "vp9"}
-# No encoder holds back more pictures than this, or goes longer without a key frame.
-MOST_WAITING, LONGEST_GROUP = 32, 600
+# No encoder holds back more pictures than this.
+MOST_WAITING = 32
+# No encoder sends more pictures than this without a key frame.
+LONGEST_GROUP = 600
 
 # Twice 8K video; 200 MB as BGR.
 MAX_PIXELS = 1 << 26
 
-# Encoding: channels, bytes per channel, and OpenCV's conversion to BGR. OpenCV names a Bayer
-# pattern by its second row, and ROS by its first.
+# OpenCV names a Bayer pattern by its second row, and ROS by its first.
 _BAYER = {
     "rggb": cv2.COLOR_BayerBG2BGR,
     "bggr": cv2.COLOR_BayerRG2BGR,
@@ -37,6 +38,46 @@ _ANY_DEPTH = {
     "mono": (1, cv2.COLOR_GRAY2BGR),
     **{f"bayer_{pattern}": (1, code) for pattern, code in _BAYER.items()},
 }
+
+
+# By encoding: channels, bytes per channel, and OpenCV's conversion to BGR.
+_ENCODINGS: dict[str, tuple[int, int, int | None]] = {
+    **{
+        f"{name}{8 * depth}": (channels, depth, code)
+        for name, (channels, code) in _ANY_DEPTH.items()
+        for depth in (1, 2)
+    },
+    **dict.fromkeys(("yuv422", "uyvy"), (2, 1, cv2.COLOR_YUV2BGR_UYVY)),
+    **dict.fromkeys(("yuv422_yuy2", "yuyv"), (2, 1, cv2.COLOR_YUV2BGR_YUY2)),
+    "8uc1": (1, 1, cv2.COLOR_GRAY2BGR),
+    "8uc3": (3, 1, None),
+    "8uc4": (4, 1, cv2.COLOR_BGRA2BGR),
+}
+# A plane of Y and one of U and V in turn: how many pixels each way share those, and whether V is
+# first.
+_SEMI_PLANAR = {"nv12": (2, False), "nv21": (2, True), "nv24": (1, False)}
+# What every cv_bridge reads right, given rows without padding.
+_BRIDGED = {"bgr8", "rgb8", "bgra8", "rgba8", "mono8"}
+_PNG_START = b"\x89PNG\r\n\x1a\n"
+_JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_CHECK_LINK = "Check the camera's driver and cable, or lower its resolution or frame rate"
+
+
+class PictureDecoder:
+    """Takes the messages of one camera's topic, of any type, in their order."""
+
+    def __init__(self) -> None:
+        self._packets = PacketDecoder()
+
+    def push(self, message: Any) -> list[tuple[Any, Array]]:
+        """The pictures that `message` completes, each after the message that it came in."""
+        if hasattr(message, "pts"):
+            return self._packets.push(message, message.encoding)
+        if not hasattr(message, "format"):
+            return [(message, decode_image(message))]
+        if codec_of(message.format):
+            return self._packets.push(message, message.format)
+        return [(message, decode_compressed(message))]
 
 
 def codec_of(name: str) -> str | None:
@@ -79,45 +120,6 @@ class PacketDecoder:
             (self._messages.get(frame.pts, message), frame.to_ndarray(format="bgr24"))
             for frame in frames
         ]
-
-
-_ENCODINGS: dict[str, tuple[int, int, int | None]] = {
-    **{
-        f"{name}{8 * depth}": (channels, depth, code)
-        for name, (channels, code) in _ANY_DEPTH.items()
-        for depth in (1, 2)
-    },
-    **dict.fromkeys(("yuv422", "uyvy"), (2, 1, cv2.COLOR_YUV2BGR_UYVY)),
-    **dict.fromkeys(("yuv422_yuy2", "yuyv"), (2, 1, cv2.COLOR_YUV2BGR_YUY2)),
-    "8uc1": (1, 1, cv2.COLOR_GRAY2BGR),
-    "8uc3": (3, 1, None),
-    "8uc4": (4, 1, cv2.COLOR_BGRA2BGR),
-}
-# A plane of Y and one of U and V in turn: how many pixels each way share those, and whether V is
-# first.
-_SEMI_PLANAR = {"nv12": (2, False), "nv21": (2, True), "nv24": (1, False)}
-# What every cv_bridge reads right, given rows without padding.
-_BRIDGED = {"bgr8", "rgb8", "bgra8", "rgba8", "mono8"}
-_PNG_START = b"\x89PNG\r\n\x1a\n"
-_JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-_CHECK_LINK = "Check the camera's driver and cable, or lower its resolution or frame rate"
-
-
-class PictureDecoder:
-    """Takes the messages of one camera's topic, of any type, in their order."""
-
-    def __init__(self) -> None:
-        self._packets = PacketDecoder()
-
-    def push(self, message: Any) -> list[tuple[Any, Array]]:
-        """The pictures that `message` completes, each after the message that it came in."""
-        if hasattr(message, "pts"):
-            return self._packets.push(message, message.encoding)
-        if not hasattr(message, "format"):
-            return [(message, decode_image(message))]
-        if codec_of(message.format):
-            return self._packets.push(message, message.format)
-        return [(message, decode_compressed(message))]
 
 
 def decode_image(message: Any) -> Array:

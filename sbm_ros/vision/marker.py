@@ -12,8 +12,12 @@ from sbm_ros.core.camera import Camera
 from sbm_ros.core.directions import directions_of, unit_vectors
 from sbm_ros.core.errors import SbmError
 
-# The coarsest family reads from the farthest. Low ids are often on a lab's walls already.
-FAMILY, MARKER_ID, CELLS = "DICT_4X4_50", 42, 6
+# The coarsest family reads from the farthest.
+FAMILY = "DICT_4X4_50"
+# Low ids are often on a lab's walls already.
+MARKER_ID = 42
+# Along a side, with the black border.
+CELLS = 6
 DEFAULT_SIZE = 0.12  # metres: with its white border it fits A4 and Letter
 SIZES = (0.02, 1.0)
 # Further from the marker than this many of its sides, the corners' noise spoils the label.

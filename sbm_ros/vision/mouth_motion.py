@@ -9,13 +9,13 @@ from sbm_ros.core.arrays import Array
 from sbm_ros.vision.patches import SPAN, Patch
 
 # Patches are compared at least this far apart at any frame rate: about a third of a syllable.
-LAG = 0.065
+LAG_S = 0.065
 # Lips come back within a syllable, so over a longer lag they are no further apart.
-FULL_LAG = 0.12
+FULL_LAG_S = 0.12
 # Patches further apart than this say nothing of speech.
-MAX_LAG = 1.1
+MAX_LAG_S = 1.1
 # The average spans a syllable, so that the moment when the jaw turns round is not stillness.
-SMOOTHING = 0.15
+SMOOTHING_S = 0.15
 # The speed of deformation, in spans a second, that is about as likely in speech as at rest.
 EVEN_SPEED = 0.11
 # Noise, blur and turning change the nose and cheeks too. The lips' sharper edges show more of it.
@@ -25,15 +25,20 @@ BLUR = 0.8
 # A face with fewer pixels a span has lips thinner than a pixel.
 MIN_SPAN = 9.0
 
-# A mouth is called still only where speech would have shown. On filmed sentences that were shrunk,
-# blurred, darkened and masked, that took this many pixels a span and at most this lag,
-CLEAR_SPAN, CLEAR_LAG = 12.0, 0.17
-# lips whose slope is this share of the face's brightness a patch pixel,
+
+# A mouth is called still only where speech would have shown. These limits of such a clear view
+# were measured on filmed sentences that were shrunk, blurred, darkened and masked.
+
+# The least pixels a span.
+CLEAR_SPAN = 12.0
+# The longest lag between two patches.
+CLEAR_LAG_S = 0.17
+# The least slope of the lips, as a share of the face's brightness a patch pixel.
 CLEAR_CONTRAST = 0.025
-# and noise that looks like at most this many times `EVEN_SPEED`,
+# The most that noise may look like, in `EVEN_SPEED`.
 CLEAR_NOISE = 2.0
-# all for the length of a syllable.
-CLEAR_SECONDS = 0.2
+# The view must have been clear for the length of a syllable.
+CLEAR_S = 0.2
 # A level above this is motion, however poor the view.
 PLAIN_LEVEL = 0.45
 
@@ -51,8 +56,8 @@ def deformation(before: Patch, after: Patch) -> tuple[float, float, float]:
     are in spans.
     """
     first, second = (
-        cv2.GaussianBlur(one.image[_AROUND].astype(np.float32), (5, 5), BLUR)
-        for one in (before, after)
+        cv2.GaussianBlur(patch.image[_AROUND].astype(np.float32), (5, 5), BLUR)
+        for patch in (before, after)
     )
     second = second * (before.brightness / after.brightness)
     both = first + second
@@ -60,7 +65,9 @@ def deformation(before: Patch, after: Patch) -> tuple[float, float, float]:
     planes = cv2.merge([*slopes, second - first, np.ones_like(both)])
     lips, slope = _unexplained(planes[_LIPS])
     noise = BACKGROUND_WEIGHT * _unexplained(planes[_NOSE_AND_CHEEKS])[0]
-    moved, hidden = (math.sqrt(max(one, 0) / (slope + 1)) / SPAN for one in (lips - noise, noise))
+    moved, hidden = (
+        math.sqrt(max(variance, 0) / (slope + 1)) / SPAN for variance in (lips - noise, noise)
+    )
     return moved, hidden, math.sqrt(max(slope, 0)) / before.brightness
 
 
@@ -86,7 +93,7 @@ class MouthMotion:
     @property
     def level(self) -> float | None:
         """None where the mouth cannot be judged: it shows no motion, but might be hiding some."""
-        if self._level is None or (self._level < PLAIN_LEVEL and self._clear_for < CLEAR_SECONDS):
+        if self._level is None or (self._level < PLAIN_LEVEL and self._clear_for < CLEAR_S):
             return None
         return self._level
 
@@ -95,14 +102,14 @@ class MouthMotion:
 
         `shown` is whether the mouth is inside the picture and faces the camera.
         """
-        if lag > MAX_LAG or span < MIN_SPAN:
+        if lag > MAX_LAG_S or span < MIN_SPAN:
             self._level, self._clear_for = None, 0.0
             return
         moved, hidden, contrast = deformation(before, after)
-        even = EVEN_SPEED * min(lag, FULL_LAG)
+        even = EVEN_SPEED * min(lag, FULL_LAG_S)
         level = moved**2 / (moved**2 + even**2)
-        keep = 0.0 if self._level is None else math.exp(-lag / SMOOTHING)
+        keep = 0.0 if self._level is None else math.exp(-lag / SMOOTHING_S)
         self._level = level + keep * ((self._level or 0.0) - level)
         self._noise = hidden / even + keep * (self._noise - hidden / even)
         sharp = span >= CLEAR_SPAN and contrast >= CLEAR_CONTRAST and self._noise <= CLEAR_NOISE
-        self._clear_for = self._clear_for + lag if shown and sharp and lag <= CLEAR_LAG else 0.0
+        self._clear_for = self._clear_for + lag if shown and sharp and lag <= CLEAR_LAG_S else 0.0

@@ -24,8 +24,8 @@ class VideoDevice:
             self._capture.open(str(path.resolve()), cv2.CAP_ANY if is_file else cv2.CAP_V4L2)
         if not self._capture.isOpened():
             listed = "; ".join(
-                f"{one.name.removeprefix('video')}: {(one / 'name').read_text().strip()}"
-                for one in sorted(_DEVICES.glob("video*"))
+                f"{device.name.removeprefix('video')}: {(device / 'name').read_text().strip()}"
+                for device in sorted(_DEVICES.glob("video*"))
             )
             raise SbmError(
                 f"The camera {path} {'cannot be opened' if path.exists() else 'does not exist'}",

@@ -7,7 +7,7 @@ import pytest
 from support.talking import CAMERA, LEFT, MIDDLE, RIGHT, face, play, voice
 
 from sbm_ros.localization.sources import SourceFrame
-from sbm_ros.output.overlay import FACE_COLOURS, FACELESS, THING, draw_overlay
+from sbm_ros.output.overlay import FACE_COLOURS, FACELESS, NON_SPEECH, draw_overlay
 
 GREY = np.full((480, 640, 3), 100, np.uint8)
 
@@ -33,7 +33,7 @@ def test_a_thing_is_small_and_grey(fused, u, column):
     speakers = play([], [knock])[-1] if fused else None
     image = draw_overlay(GREY, SourceFrame(0, 0, (knock,), CAMERA.size), speakers)
     assert np.ptp(image, axis=2).max() < 10
-    assert np.abs(painted(image, THING) - (column, RIGHT[1])).max() < 50
+    assert np.abs(painted(image, NON_SPEECH) - (column, RIGHT[1])).max() < 50
 
 
 def test_the_ellipse_holds_nine_tenths():

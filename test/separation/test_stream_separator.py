@@ -36,7 +36,8 @@ def steered(model, heard, azimuths_at):
         azimuths = np.radians(azimuths_at(index))
         sources = [Source(one, 0.0, np.eye(2), 1.0, id=id) for id, one in enumerate(azimuths)]
         audio = AudioBlock(heard[:, index : index + 512], index, 0.0)
-        for block in separator.push(audio, SpeakerFrame(0, index + 512, ()), sources):
+        speakers = tuple(Speaker(None, source, 1.0, True) for source in sources)
+        for block in separator.push(audio, SpeakerFrame(0, index + 512, speakers)):
             voices += block.voices
     own = ([one for one in voices if one.id == id] for id in (0, 1))
     return np.array([placed(blocks, heard.shape[1]) for blocks in own])

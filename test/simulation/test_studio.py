@@ -8,7 +8,7 @@ from sbm_ros.core.directions import unit_vectors
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.head_geometry import SPEED_OF_SOUND
 from sbm_ros.simulation import samples
-from sbm_ros.simulation.head import LEAD, TAPS, AsymmetricHead
+from sbm_ros.simulation.head import LEAD_S, TAPS, AsymmetricHead
 from sbm_ros.simulation.room import Room, random_room
 from sbm_ros.simulation.studio import Studio
 
@@ -18,8 +18,8 @@ class Compass:
 
     def responses(self, vectors):
         responses = np.zeros((len(vectors), 2, TAPS))
-        responses[:, 0, round(LEAD * RATE)] = 1
-        responses[:, 1, round(LEAD * RATE)] = vectors[:, 1]
+        responses[:, 0, round(LEAD_S * RATE)] = 1
+        responses[:, 1, round(LEAD_S * RATE)] = vectors[:, 1]
         return responses
 
 
@@ -28,7 +28,7 @@ def test_the_first_echo_comes_from_the_nearest_wall_on_time():
     gap = np.sqrt((1 + lag / RATE * SPEED_OF_SOUND) ** 2 - 1) / 2
     # Facing along y, the wall at x = 0 is on the head's left.
     room = Room(size=(12, 12, 12), head_at=(gap, 6, 6), yaw=np.pi / 2, t60=1.0)
-    anywhere, leftness = room.response(Compass(), np.zeros(2), 1.0)[:, round(LEAD * RATE) :]
+    anywhere, leftness = room.response(Compass(), np.zeros(2), 1.0)[:, round(LEAD_S * RATE) :]
     assert np.flatnonzero(np.abs(anywhere[:300]) > 0.01).tolist() == [0, lag]
     assert leftness[lag] / anywhere[lag] == pytest.approx(2 * gap / np.hypot(2 * gap, 1), abs=1e-3)
 
@@ -71,6 +71,6 @@ def test_a_walker_sounds_as_if_standing_at_each_place_passed():
 
 
 def test_a_missing_media_package_is_named(monkeypatch):
-    monkeypatch.setattr(samples, "find_spec", lambda name: None)
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     with pytest.raises(SbmError, match=r"pip install .*scikit-image"):
         samples.portraits.__wrapped__()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.stage import azimuths, follow, sources, voices
 
-from sbm_ros.audio.voice_detection import importlib, open_speech_detector
+from sbm_ros.audio.voice_detection import open_speech_detector
 from sbm_ros.localization.locate import localize
 from sbm_ros.simulation.story import DOOR, Event
 from sbm_ros.tracking.stream_localizer import StreamingLocalizer
@@ -49,7 +49,7 @@ def test_a_short_mute_does_not_make_a_known_fan_a_source(model, stage):
 def test_without_the_detector_every_sound_is_a_voice_and_the_reason_is_given(
     model, stage, monkeypatch
 ):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     open_speech_detector.cache_clear()
     try:
         assert "--no-deps silero-vad" in StreamingLocalizer(model).fallback_reason

@@ -11,8 +11,9 @@ from sbm_ros.data.media import write_audio
 from sbm_ros.localization.interface import Fit
 from sbm_ros.localization.locate import localize
 from sbm_ros.training.findings import coverage_gaps, review
+from sbm_ros.training.labels import AVASM_CAMERA
 from sbm_ros.training.screening import Screening
-from sbm_ros.training.trainer import AVASM_CAMERA, train, train_examples
+from sbm_ros.training.trainer import train, train_examples
 
 QUICK = {"method": "paper", "max_sources": 1}
 CAMERA = Camera.from_fov(28, 800, 600)

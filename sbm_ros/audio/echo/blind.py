@@ -17,40 +17,55 @@ from sbm_ros.audio.echo.signature import (
     Onsets,
     OwnVoice,
     bands_of,
-    leads_of,
+    tdoa_of,
     to_steering,
 )
 from sbm_ros.audio.frame import FeatureSettings, bin_power, stft
 from sbm_ros.audio.noise import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 
-# The misfits keep this much from one step to the next, and lean to 0 dB by this many bins.
-MEMORY, PRIOR_BINS = 0.5, 3
-# A step counts in full towards `trust` when it fits this much better than the limit. A person's
+# The misfits keep this much from one step to the next.
+MEMORY = 0.5
+# A mean misfit leans to 0 dB by this many bins.
+PSEUDO_COUNT = 3
+# A step counts in full towards `score` when it fits this much better than the limit. A person's
 # first sound, which is ahead of its reflections, may just reach the limit.
 CLEAR_DB = 2.0
-# Trust is full after this many such steps, and gone after this many others: a pause for breath.
-RISE_STEPS, FALL_STEPS = 6, 25
-# The robot that is heard under someone else has at least this trust: enough for five steps.
-OVERHEARD = 0.2
-# Poses that are learnt while the flag is up: how many are kept, and the onsets in each.
-LEARNT_POSES, POSE_ONSETS = 8, 2000
+# The score is full after this many such steps.
+RISE_STEPS = 6
+# The score is gone after this many steps that do not match: a pause for breath.
+FALL_STEPS = 25
+# The robot that is heard under someone else has at least this score: enough for five steps.
+OVERHEARD_SCORE = 0.2
+# Of the poses that are learnt while the flag is up, this many are kept.
+LEARNT_POSES = 8
+# Onsets that make one learnt pose.
+POSE_ONSETS = 2000
 
-# Without the flag, the filter learns from this much trust on: it must not learn a person.
-LEARNING_TRUST = 0.6
-# The latest direct path, and the misfits that compare it with the filter, keep this much a step.
-PATH_MEMORY, MISFIT_MEMORY = 0.8, 0.7
+# Without the flag, the filter learns from this score on: it must not learn a person.
+LEARNING_SCORE = 0.6
+# The latest direct path keeps this much a step.
+PATH_MEMORY = 0.8
+# The misfits that compare that path with the filter keep this much a step.
+MISFIT_MEMORY = 0.7
 # The head has turned when that path fits this much better than the filter, and nearly as well as
-# a loudspeaker's does. Both misfits lean to 0 dB by this many bins.
-TURNED_DB, TURN_PRIOR_BINS = 2.0, 10
+# a loudspeaker's does.
+TURNED_DB = 2.0
+# Both of those misfits lean to 0 dB by this many bins.
+TURN_PSEUDO_COUNT = 10
+# An onset fits the filter closely where it leaves under this share, as a person's seldom does.
+CLOSE = 0.01
+# It fits loosely under this share, which a person off to one side does not.
+LOOSE = 0.2
+# The robot has begun when this share of the loose fits are close.
+BEGUN = 0.24
+# It goes on down to this share.
+GOING_ON = 0.15
+# The counts of fits keep this much a step.
+FIT_MEMORY = 0.6
+# The share of close fits leans to zero by this many onsets.
+FIT_PSEUDO_COUNT = 25
 
-# An onset fits the filter closely where it leaves under the first part of its power, and loosely
-# under the second. A person off to one side does neither, and one in line seldom fits closely.
-CLOSE, LOOSE = 0.01, 0.2
-# The robot has begun when this share of the loose fits are close, and goes on down to the second.
-BEGUN, GOING_ON = 0.24, 0.15
-# The counts keep this much a step, and the share leans to zero by this many onsets.
-FIT_MEMORY, DOUBT_ONSETS = 0.6, 25
 # Below this band (1 kHz), sound from anywhere may fit.
 TELLING_BAND = 8
 
@@ -60,7 +75,7 @@ STEP_FRAMES = 2
 EARLIER_FRAMES = 6
 
 
-class Recogniser:
+class OwnVoiceDetector:
     """Matches each step with the poses of a model, and with those that it is taught."""
 
     def __init__(self, channels: int, own_voice: OwnVoice | None) -> None:
@@ -73,7 +88,7 @@ class Recogniser:
         self._taught, self._taught_count = np.zeros((channels, BANDS), np.complex64), 0
         self.matches = False
         """Whether the last step sounded like the robot."""
-        self.trust = 0.0
+        self.score = 0.0
         """From 0 to 1. The robot is taken to be speaking while this is above 0."""
 
     @property
@@ -88,15 +103,15 @@ class Recogniser:
         margin = 0.0
         if len(onsets) and self.ready:
             self._misfits += onsets.misfit(self._poses)
-            margin = self.limit - float(self._misfits.min()) / (self._count + PRIOR_BINS)
+            margin = self.limit - float(self._misfits.min()) / (self._count + PSEUDO_COUNT)
         self.matches = margin > 0
         change = min(margin / CLEAR_DB, 1) / RISE_STEPS if self.matches else -1 / FALL_STEPS
-        self.trust = min(max(self.trust + change, 0), 1)
+        self.score = min(max(self.score + change, 0), 1)
 
     def overheard(self) -> None:
         """The robot was heard in the last step, though someone else may have spoilt its match."""
         if not self.matches:
-            self.trust = max(self.trust + 1 / FALL_STEPS, OVERHEARD)
+            self.score = max(self.score + 1 / FALL_STEPS, OVERHEARD_SCORE)
 
     def teach(self, onsets: Onsets) -> None:
         """These onsets are the robot's."""
@@ -120,12 +135,11 @@ class BlindMasker:
         strict: bool = False,
     ) -> None:
         """`strict` is that of `PersonBins`."""
-        self._bands, self._new_person = (
-            bands_of(frames),
-            partial(PersonBins, channels, frames, strict),
-        )
+        self._bands = bands_of(frames)
+        self._new_person = partial(PersonBins, channels, frames, strict)
+        self._direct_path = np.zeros((channels - 1, BANDS), np.complex64)
         self._picker = OnsetPicker(frames)
-        self._recogniser = Recogniser(channels, own_voice)
+        self._detector = OwnVoiceDetector(channels, own_voice)
         self._null = NullFilter(channels, len(self._bands))
         self._person: PersonBins | None = None
         self._latest = np.zeros((channels, BANDS), np.complex64)
@@ -138,19 +152,19 @@ class BlindMasker:
 
         `flag_near` says that the flag is up, or was a moment ago.
         """
-        recogniser = self._recogniser
-        if not (flag_near or recogniser.ready):
+        detector = self._detector
+        if not (flag_near or detector.ready):
             self._person = None
             self._null.forget_past()
             return None
         onsets = self._picker.push(spectra, power, floor)
-        recogniser.push(onsets)
-        learn = flag_up or recogniser.trust > LEARNING_TRUST
+        detector.push(onsets)
+        learn = flag_up or detector.score > LEARNING_SCORE
         error, expected = self._null.push(spectra, floor, learn)
         unexplained = error[onsets.places] / power[onsets.places]
         if self._is_explained(onsets, unexplained):
-            recogniser.overheard()
-        if not (flag_near or recogniser.trust):
+            detector.overheard()
+        if not (flag_near or detector.score):
             self._person = None
             return None
         if self._person is None:
@@ -159,23 +173,23 @@ class BlindMasker:
         if learn and len(onsets) and self._has_turned(onsets, unexplained, flag_up):
             self._null.restart(to_steering(self._latest)[:, self._bands])
             self._person = self._new_person()
+            self._direct_path = self._null.direct_path(self._bands)
             return np.ones(power.shape, bool)
-        robot = self._null.direct_path(self._bands)
-        return ~self._person.push(power, error, expected, floor, onsets, robot)
+        self._direct_path = self._null.direct_path(self._bands)
+        return ~self._person.push(power, error, expected, floor, onsets, self._direct_path)
 
     @property
-    def leads(self) -> Array | None:
-        """(C - 1,) the loudspeaker's place, as `leads_of` gives it. None until it is heard."""
-        path = self._null.direct_path(self._bands)
-        return leads_of(path) if path.any() else None
+    def tdoa_samples(self) -> Array | None:
+        """(C - 1,) `tdoa_of` the loudspeaker at the last masked step. None until it is heard."""
+        return tdoa_of(self._direct_path) if self._direct_path.any() else None
 
     def _is_explained(self, onsets: Onsets, unexplained: Array) -> bool:
         """Whether the robot is heard, even under someone who is louder."""
         telling = unexplained[onsets.bands >= TELLING_BAND]
         self._fits = FIT_MEMORY * self._fits + (telling[:, None] < (CLOSE, LOOSE)).sum(0)
         close, loose = self._fits
-        least = GOING_ON if self._recogniser.trust else BEGUN
-        return bool(close > least * (loose + DOUBT_ONSETS))
+        least = GOING_ON if self._detector.score else BEGUN
+        return bool(close > least * (loose + FIT_PSEUDO_COUNT))
 
     def _has_turned(self, onsets: Onsets, unexplained: Array, flag_up: bool) -> bool:
         """A person spoils the filter's fit too, but does not fit one direction as well."""
@@ -186,10 +200,10 @@ class BlindMasker:
         by_path = onsets.misfit(to_steering(before)[None])[0]
         by_filter = 10 * np.log10(LEAST_MISFIT + unexplained * (1 - 1 / len(before))).sum()
         self._misfits = MISFIT_MEMORY * self._misfits + (by_path, by_filter, len(onsets))
-        by_path, by_filter = self._misfits[:2] / (self._misfits[2] + TURN_PRIOR_BINS)
-        if flag_up and by_path < self._recogniser.limit:
-            self._recogniser.teach(onsets)
-        if by_path >= min(self._recogniser.limit + TURNED_DB, by_filter - TURNED_DB):
+        by_path, by_filter = self._misfits[:2] / (self._misfits[2] + TURN_PSEUDO_COUNT)
+        if flag_up and by_path < self._detector.limit:
+            self._detector.teach(onsets)
+        if by_path >= min(self._detector.limit + TURNED_DB, by_filter - TURNED_DB):
             return False
         self._misfits[1] = self._misfits[0]
         return True

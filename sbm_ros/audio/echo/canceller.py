@@ -23,9 +23,12 @@ from sbm_ros.audio.echo.timing import (
 from sbm_ros.audio.frame import FeatureSettings
 from sbm_ros.core.arrays import Array
 
-# A sound card's channel hisses, by up to this mean square (-46 dB). Sound is this many times the
-# least level, which rises by this factor a step.
-LOUDEST_HISS, OVER_HISS, HISS_RISE = 2.5e-5, 4.0, 1.05
+# A sound card's channel hisses, by up to this mean square (-46 dB).
+LOUDEST_HISS = 2.5e-5
+# Played audio is a sound from this many times its least level.
+OVER_HISS = 4.0
+# That least level rises by this factor a step.
+HISS_RISE = 1.05
 # After a pause this long, the player may have started afresh with another delay.
 PAUSE = RATE // 4
 # A room rings for this long after the loudspeaker stops.
@@ -36,13 +39,16 @@ LATEST = RATE // 12
 SAME_PEAK = 3
 # The delay is in doubt while it changes by more than a frame can hide.
 SAME_DELAY = 256
-# Subtracting an echo at the wrong delay doubles the power, as after a player's underrun. The delay
-# is lost when the nepers gained, less a margin each step, add up to this.
-LOST_NEPERS, MARGIN_NEPERS = 0.6, 0.1
+# An echo subtracted at the wrong delay doubles the power. The delay is lost at this gain in all.
+LOST_NEPERS = 0.6
+# A step's gain counts towards that only beyond this.
+MARGIN_NEPERS = 0.1
 # Where this much was played and no echo found, the microphones do not hear it.
 UNHEARD_S = 2.0
-# Lateness is a fault when it holds for this share of about so many steps.
-OFTEN, LATENESS_STEPS = 0.3, 50
+# Lateness is a fault when it holds for this share of the steps.
+OFTEN = 0.3
+# That share is taken over about this many steps.
+LATENESS_STEPS = 50
 
 
 class EchoCanceller:

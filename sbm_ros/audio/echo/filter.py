@@ -16,20 +16,25 @@ from sbm_ros.core.arrays import Array
 
 # What a living room's echo holds beyond this is 40 dB under the direct sound.
 LENGTH_S = 0.256
-# Before anything is known, the first reflections have this share of the direct sound's power...
+# Before anything is known, the first reflections have this share of the direct sound's power.
 REFLECTED = 0.1
-# ...and the rest die away as in a room with this reverberation time.
+# The prior of later reflections dies away as in a room with this reverberation time.
 REVERBERATION_S = 0.5
-# The share of the path's power that changes in a second, for the slow and the quick filter.
-CHANGE = np.array([0.003, 2.0], np.float32)
-# The error's power, and the two filters' scores, keep this much from one block to the next.
-ERROR_MEMORY, SCORE_MEMORY = 0.5, 0.7
+# The share of the path's power that changes in a second while nothing moves.
+SLOW_CHANGE = 0.003
+# The same while the head turns.
+QUICK_CHANGE = 2.0
+# The error's power keeps this much from one block to the next.
+ERROR_MEMORY = 0.5
+# The comparison of the two filters keeps this much from one block to the next.
+SCORE_MEMORY = 0.7
 # A filter whose error is smaller by this much (nepers, in the mean bin) replaces the other.
 CLEARLY_BETTER = 0.15
 
-# The direct sound's prior is this many times the gain seen so far, in the filter's first seconds.
-# Too large a prior costs little, and ears raise some frequencies far above the rest.
-GAIN_MARGIN, YOUNG_S = 6.0, 2.0
+# The direct sound's prior is this many times the gain so far: ears raise some frequencies far.
+GAIN_MARGIN = 6.0
+# The prior follows the gain for this long after the filter's start.
+YOUNG_S = 2.0
 # A path that has no power yet may still change, by this share of the prior.
 UNUSED_PRIOR = 0.01
 # A block tells this share of what its bins would if they were independent of other blocks'.
@@ -47,13 +52,14 @@ class EchoFilter:
         self.channels = channels
         self._prior = decay[:, None].astype(np.float32)
         self._gain, self._heard_energy, self._played_energy = 1.0, 0.0, 0.0
-        self._change = CHANGE[:, None, None] * np.float32(block / RATE)
+        change = np.array([SLOW_CHANGE, QUICK_CHANGE], np.float32)
+        self._change = change[:, None, None] * np.float32(block / RATE)
         self._paths = np.zeros((2, channels, parts, block + 1), np.complex64)
         self._variance = np.tile(self._prior, (2, 1, block + 1))
         self._young = round(YOUNG_S * RATE / block)
         self._played = np.zeros((parts, block + 1), np.complex64)
         self._error_power = np.zeros((2, block + 1), np.float32)
-        self._lead = 0.0
+        self._advantage = 0.0
         """How much smaller the quick filter's error has lately been."""
         self.path_power = np.zeros((parts, block + 1), np.float32)
         """(N, K) the power gain of each partition, in the mean over microphones."""
@@ -64,10 +70,10 @@ class EchoFilter:
         return (len(self._played) + 1) * self._block
 
     @property
-    def doubt(self) -> Array:
+    def variance(self) -> Array:
         """(N, K) the variance of each partition of the filter in use."""
-        doubt: Array = self._variance[int(self._lead > 0)]
-        return doubt
+        variance: Array = self._variance[int(self._advantage > 0)]
+        return variance
 
     def play(self, played: Array) -> None:
         """Move on by one block. `played` is the latest two blocks or more, up to `span`."""
@@ -108,10 +114,10 @@ class EchoFilter:
 
         # Only the bins that hold an echo tell the filters apart.
         weights = spread[1].sum(0) / total[1]
-        lead = float(weights @ np.log(power[0] / power[1]) / (weights.sum() + 1))
-        self._lead += (1 - SCORE_MEMORY) * (lead - self._lead)
-        best = int(self._lead > 0)
-        if abs(self._lead) > CLEARLY_BETTER:
+        advantage = float(weights @ np.log(power[0] / power[1]) / (weights.sum() + 1))
+        self._advantage += (1 - SCORE_MEMORY) * (advantage - self._advantage)
+        best = int(self._advantage > 0)
+        if abs(self._advantage) > CLEARLY_BETTER:
             self._paths[1 - best] = self._paths[best]
             self._variance[0] = self._variance[best]
         self.path_power = (np.abs(self._paths[best]) ** 2).sum(0) / self.channels

@@ -5,8 +5,6 @@ Kalman filter in each bin learns that filter. What it cannot predict came from s
 even from a person in the same direction, whose reflections differ. The error is no use for
 directions, but it shows where in the spectrogram that person is.
 
-C counts microphones, L taps, T frames and F bins.
-
 Nothing is subtracted without the played audio, so each bin is either kept as it is or hidden.
 Even a few of the robot's bins would make a second source beside a person who is off to one side.
 But a person in the robot's own direction has few bins that differ much from the robot's, and
@@ -19,7 +17,7 @@ import numpy as np
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.echo.presence import Presence
-from sbm_ros.audio.echo.signature import BANDS, HIGH_HZ, Onsets
+from sbm_ros.audio.echo.signature import BANDS, HIGH_HZ, Onsets, band_phases
 from sbm_ros.audio.frame import FeatureSettings
 from sbm_ros.core.arrays import Array
 
@@ -31,9 +29,9 @@ PRIOR = (0.05 * 0.75**LAGS).astype(np.float32)
 UNKNOWN = 10.0
 # The share of a tap's variance which returns in each frame, as things move in the room.
 CHANGE = 1e-3
-# The share of the recent power that no filter of this length predicts...
+# The share of the recent power that no filter of this length predicts.
 UNPREDICTED = 0.002
-# ...and how much of the recent power is kept from one frame to the next.
+# The recent power keeps this much from one frame to the next.
 RECENT_DECAY = 0.75
 # A bin teaches the filter when it is this many times the noise floor.
 STRONG = 4.0
@@ -41,26 +39,34 @@ STRONG = 4.0
 # The delay between microphones is followed from frame to frame, but less where the frame's
 # information about it (one over its variance, in samples) is under this.
 STEADY = 200.0
-# The head is turning when that delay has moved by this many samples, in a sum that keeps this much
-# a frame. Its reflections are then new, and this share of the variance returns in each frame.
-TURNING, TURN_MEMORY, TURNING_CHANGE = 0.25, 0.9, 0.5
+# The head is turning when that delay has lately moved by this many samples.
+TURNING = 0.25
+# The sum of those moves keeps this much a frame.
+TURN_MEMORY = 0.9
+# A turn brings new reflections, so this share of the variance returns in each frame.
+TURNING_CHANGE = 0.5
+# A person off to one side has the bins in which the robot leaves this share unexplained.
+OWN_SHARE = 0.3
+# The neighbourhood of such a bin must leave this share.
+AROUND_SHARE = 0.3
 
-# A bin's share is the part of its power that the robot does not explain: about 1 for a person off
-# to one side. For them a bin must have the first share, and its neighbourhood the second. Bins with
-# the first also tell where the person is.
-OWN_SHARE, AROUND_SHARE = 0.3, 0.3
 # The neighbourhood is asked only from this certainty on that the person is aside.
 SURELY_ASIDE = 0.8
-# Below this frequency the microphones hear nearly the same from anywhere, so shares are smaller,
-# by about this power of the frequency.
-COHERENT_HZ, COHERENT_POWER = 1000, 1.5
-# The neighbourhood's sums keep this much from frame to frame, and the place's from step to step.
-SHARE_MEMORY, PLACE_MEMORY = 0.5, 0.98
-# A person is aside when their bins' correlation peaks this high, at one of the delays below.
-IN_LINE, ASIDE = 0.12, 0.24
+# Below this frequency the microphones hear nearly the same from anywhere, so shares are smaller.
+COHERENT_HZ = 1000
+# They fall by about this power of the frequency.
+COHERENT_POWER = 1.5
+# The neighbourhood's sums keep this much from frame to frame.
+SHARE_MEMORY = 0.5
+# The sums that tell the person's place keep this much from step to step.
+PLACE_MEMORY = 0.98
+# A person is in line with the robot while their bins' correlation peaks under this at `_DELAYS`.
+IN_LINE = 0.12
+# From this peak on they are surely aside.
+ASIDE = 0.24
 # In samples, from the robot's own delay. One sample is about 7 degrees.
 _DELAYS = np.concatenate([np.arange(1, 16.1, 0.5), -np.arange(1, 16.1, 0.5)])
-_PHASES = np.exp(1j * np.pi / BANDS * np.outer(np.arange(BANDS) + 0.5, _DELAYS))
+_PHASES = band_phases(_DELAYS)
 
 
 class NullFilter:
@@ -114,13 +120,13 @@ class NullFilter:
             self._recent = np.maximum(power, np.float32(RECENT_DECAY) * self._recent)
             error = frame[1:] - (self._taps * past).sum(1)
             shared = (self._covariance * past.conj()).sum(1)
-            doubt = np.maximum((past * shared).sum(0).real, 0)
+            variance = np.maximum((past * shared).sum(0).real, 0)
             usual = np.float32(UNPREDICTED) * self._recent * direct
-            errors[t], expected[t] = (np.abs(error) ** 2).mean(0), doubt + usual
+            errors[t], expected[t] = (np.abs(error) ** 2).mean(0), variance + usual
             # Where a person speaks the error is large, and the filter learns little.
             self._error = np.maximum(errors[t], np.float32(RECENT_DECAY) * self._error)
             if learn:
-                total = doubt + np.maximum(usual + noise, self._error)
+                total = variance + np.maximum(usual + noise, self._error)
                 scale = (self._recent > STRONG * noise) / np.sqrt(total)
                 shared *= scale
                 self._taps += (error * scale)[:, None] * shared

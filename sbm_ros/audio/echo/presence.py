@@ -8,15 +8,18 @@ import numpy as np
 
 from sbm_ros.core.arrays import Array
 
-# A bin is loud at this many times the noise floor, and unexplained at this many times the sum of
-# the floor and what the robot leaves.
-LOUD, UNEXPLAINED = 4.0, 6.0
+# A bin is loud at this many times the noise floor.
+LOUD = 4.0
+# It is unexplained at this many times the sum of the floor and what the robot leaves.
+UNEXPLAINED = 6.0
+# The share leans to zero by this many bins, so that a handful proves nothing.
+PSEUDO_COUNT = 30
+# Someone is there once this share of the loud bins is unexplained.
+ENTER = 0.1
+# They are gone once it falls to this.
+LEAVE = 0.04
 # The counts keep this much from one step to the next.
 MEMORY = 0.6
-# The share leans to zero by this many bins, so that a handful proves nothing.
-DOUBT_BINS = 30
-# Someone is there from this share of the loud bins being unexplained, until it falls to this.
-ENTER, LEAVE = 0.1, 0.04
 
 
 class Presence:
@@ -32,6 +35,6 @@ class Presence:
         unexplained = loud & (left > UNEXPLAINED * (expected + floor))
         self._unexplained = MEMORY * self._unexplained + np.count_nonzero(unexplained)
         self._loud = MEMORY * self._loud + np.count_nonzero(loud)
-        share = self._unexplained / (self._loud + DOUBT_BINS)
+        share = self._unexplained / (self._loud + PSEUDO_COUNT)
         self._someone = bool(share > (LEAVE if self._someone else ENTER))
         return self._someone

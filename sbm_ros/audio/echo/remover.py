@@ -36,9 +36,10 @@ FLAG_STUCK = SbmError(
 # Changes wait for their time up to this many, which bounds the memory while no audio comes.
 MAX_WAITING = 10_000
 
-# A bin is kept when it is this many times the echo that may be left in it: the first while
-# someone else is heard, and the second while the robot seems alone.
-ECHO_MARGIN, LONE_MARGIN = 5.0, 100.0
+# While someone else is heard, a bin is kept at this many times the echo that may be left in it.
+ECHO_MARGIN = 5.0
+# While the robot seems alone, it takes this many times.
+LONE_MARGIN = 100.0
 # The flag may rise this long before the sound, or fall this long before the room is quiet again.
 FLAG_SLACK_S = 0.6
 # No answer is this long: the robot has forgotten to lower its flag.
@@ -207,7 +208,7 @@ class OwnVoiceRemover:
         if self._blind is None:
             self._blind = BlindMasker(len(spectra), self._frames, self._own_voice)
         hidden = self._blind.push(spectra, power, floor, up or late, near or late)
-        self.leads = None if hidden is None else self._blind.leads
+        self.leads = None if hidden is None else self._blind.tdoa_samples
         return hidden
 
 

@@ -9,9 +9,10 @@ from sbm_ros.audio.echo.timing import MOST_LAG, SILENT
 from sbm_ros.audio.frame import FeatureSettings, band_means, bin_power, stft, to_bins
 from sbm_ros.core.arrays import Array
 
-# A small loudspeaker squashes its peaks by up to a fifth. This is the power of that cubic term,
-# and the amplitude of the square one beside it.
-DISTORTION, SQUARE_TERM = 0.04, 0.3
+# A small loudspeaker squashes its peaks by up to a fifth. This is the power of that cubic term.
+DISTORTION = 0.04
+# The amplitude of the square term, beside the cubic one.
+SQUARE_TERM = 0.3
 # The peak level, which that refers to, halves in about 20 s of speech.
 PEAK_DECAY = 0.999
 # The edges of blocks spread this share of the echo's mean power over all bins.
@@ -22,17 +23,22 @@ FOLDED_HZ = (6800, 7400)
 RINGING_DECAY = 0.5
 # An estimate is checked against what is left where it is this many times the noise floor.
 STRONG = 10.0
-# The filter's doubt and the distortion are upper bounds, and are scaled down to what is measured:
-# in nepers, quickly down and slowly up, since a person makes them seem too small.
-FALL, RISE, LEAST_SCALE = 0.3, 0.02, -3.0
+# The bounds on the echo are scaled to what is measured, and fall by this share of their excess.
+FALL = 0.3
+# They rise by at most this many nepers a step, since a person makes them seem too small.
+RISE = 0.02
+# They never fall by more nepers than this in all.
+LEAST_SCALE = -3.0
 # The mean of a bin's power lies this far above the mean of its logarithm, with a little to spare.
 LOG_BIAS = 0.7
 # A new path is judged in this many parts of the spectrum, since it upsets the high end most.
 PARTS = 4
 # The path's level keeps this much from step to step: it falls by 5 dB in the second of a wide turn.
 LEVEL_DECAY = 0.96
-# Measures lean to no change by this many bins, and a part to this log-share by a tenth as many.
-DOUBT_BINS, USUAL_SHARE = 30, -3.0
+# Measures lean to no change by this many bins.
+PSEUDO_COUNT = 30
+# What a part of the spectrum leaves of its echo leans to this, in nepers.
+USUAL_SHARE = -3.0
 # No gain from loudspeaker to microphone is as large as this, which stands in until it is known.
 UNKNOWN_GAIN = 1e3
 
@@ -57,11 +63,11 @@ class ResidualEcho:
     def after(self, echo_filter: EchoFilter, played: Array, power: Array, floor: Array) -> Array:
         """(T, F) what may be left in `power`, of the frames of `played` (n,) from one delay ago."""
         path = echo_filter.path_power.take(self._filter_bins, axis=1)
-        doubt = echo_filter.doubt.take(self._filter_bins, axis=1)
+        variance = echo_filter.variance.take(self._filter_bins, axis=1)
         self._remember(played, len(path), echo_filter.channels)
         terms = np.einsum("nf,nktf->ktf", path, self._played)
         echo = terms[0].copy()
-        terms[0] = np.einsum("nf,ntf->tf", doubt, self._played[:, 0])
+        terms[0] = np.einsum("nf,ntf->tf", variance, self._played[:, 0])
         terms *= np.exp(self._scales)[:, None, None]
         self._ringing += path[-1] * self._played[-1, 0, 0]
         self._ringing *= np.float32(RINGING_DECAY)
@@ -70,7 +76,7 @@ class ResidualEcho:
 
         ruling = (terms > np.maximum(left / 2, STRONG * floor)).reshape(2, -1).astype(np.float32)
         off = ruling @ (np.log(power / (left + floor)).ravel() + np.float32(LOG_BIAS))
-        change = np.minimum(FALL * np.maximum(off / (ruling.sum(1) + DOUBT_BINS), -1), RISE)
+        change = np.minimum(FALL * np.maximum(off / (ruling.sum(1) + PSEUDO_COUNT), -1), RISE)
         self._scales = np.minimum(np.maximum(self._scales + change, LEAST_SCALE), 0)
         return np.maximum(left, self._of_new_path(path, power, floor))
 
@@ -87,7 +93,7 @@ class ResidualEcho:
         level = np.maximum(path, to_bins(band_means(path)))
         self._path_level = np.maximum(level, np.float32(LEVEL_DECAY) * self._path_level)
         echo = np.einsum("nf,ntf->tf", self._path_level, self._played[:, 0])
-        strong, lean = echo > STRONG * floor, DOUBT_BINS / 10
+        strong, lean = echo > STRONG * floor, PSEUDO_COUNT / 10
         logs = (np.log(np.minimum(power / (echo + floor), 1)) * strong).sum(0) @ self._parts
         mean = (logs + lean * USUAL_SHARE) / (strong.sum(0) @ self._parts + lean)
         left: Array = np.exp(mean + LOG_BIAS).astype(np.float32)[self._part] * echo
@@ -111,5 +117,5 @@ class ResidualEcho:
         loudest: Array = np.max([power for _, power in self._sent], axis=0)
         if echo_filter is None:
             return loudest * np.float32(UNKNOWN_GAIN)
-        gain = (echo_filter.path_power + echo_filter.doubt).sum(0)[self._filter_bins]
+        gain = (echo_filter.path_power + echo_filter.variance).sum(0)[self._filter_bins]
         return loudest * gain * echo_filter.channels

@@ -19,8 +19,10 @@ from sbm_ros.core.errors import SbmError
 
 # Steering vectors are kept for bands of 125 Hz: too wide to hold a room's reflections.
 BANDS = 64
-# Below this range every sound fits every direction, and above it resampling filters set in.
-LOW_HZ, HIGH_HZ = 375, 7000
+# Below this, every sound fits every direction.
+LOW_HZ = 375
+# Above this, resampling filters set in.
+HIGH_HZ = 7000
 # A bin is used when it is this many times the noise floor, and louder than it lately was.
 STRONG = 10.0
 # Share of the recent power kept from one frame to the next.
@@ -39,11 +41,16 @@ SETTINGS = FeatureSettings(window=1024, hop=256)
 # The onsets in one piece of the recording: about half a second of speech, in which the head is
 # taken to be still.
 PIECE = 1000
+# Each piece is checked against others, so there must be a few.
 MIN_PIECES = 4
-# A longer recording adds nothing but time and memory, and so do more pieces.
-LONGEST_S, MAX_PIECES = 180, 200
-# Poses are added while one improves some piece's misfit by this much, up to this many.
-POSE_GAIN_DB, MAX_POSES = 0.5, 24
+# A longer recording adds nothing but time and memory.
+LONGEST_S = 180
+# Every piece is compared with every other, so more are made longer instead.
+MAX_PIECES = 200
+# Poses are added while one improves some piece's misfit by this much.
+POSE_GAIN_DB = 0.5
+# Every step is matched with every pose, so this bounds the cost.
+MAX_POSES = 24
 # A piece fits its own steering better than any other by up to this much, through chance alone.
 CHANCE_DB = 2.0
 # Another room and another pose may add this much to the recording's misfit.
@@ -53,10 +60,16 @@ FAR_DB = -10.0
 
 FREQUENCIES = (np.arange(BANDS) + 0.5) * (RATE / 2 / BANDS)
 # In samples: microphones may be up to half a metre apart.
-_LEADS = np.arange(-24, 24.01, 0.125, dtype=np.float32)
+_TDOAS = np.arange(-24, 24.01, 0.125, dtype=np.float32)
+
+
+def band_phases(tdoa_samples: Array) -> Array:
+    """(BANDS, n) the factors that undo each of `tdoa_samples` (n,) in each band."""
+    return np.exp(-2j * np.pi / RATE * np.outer(FREQUENCIES, tdoa_samples))
+
+
 _USEFUL = (FREQUENCIES > LOW_HZ) & (FREQUENCIES < HIGH_HZ)
-_PHASES = np.exp(-2j * np.pi / RATE * np.outer(FREQUENCIES * _USEFUL, _LEADS)).astype(np.complex64)
-_PHASES[~_USEFUL] = 0
+_PHASES = (band_phases(_TDOAS) * _USEFUL[:, None]).astype(np.complex64)
 
 
 @dataclass(frozen=True)
@@ -204,11 +217,11 @@ def _between(steering: Array) -> Array:
     return np.array(halfway, np.complex64).reshape(-1, *steering.shape[1:])
 
 
-def leads_of(path: Array) -> Array:
+def tdoa_of(path: Array) -> Array:
     """(C - 1,) the samples by which each microphone hears a sound before the first does.
 
     `path` (C - 1, BANDS) is their response over the first's, at `FREQUENCIES`, of either polarity.
     """
     phases = np.exp(1j * np.angle(path)).astype(np.complex64)
-    leads: Array = _LEADS[np.abs((phases @ _PHASES).real).argmax(1)]
-    return leads
+    tdoa_samples: Array = _TDOAS[np.abs((phases @ _PHASES).real).argmax(1)]
+    return tdoa_samples

@@ -1,8 +1,7 @@
 """The played audio on the microphones' sample indices, and how much later they hear it.
 
-B counts the samples of a block.
-
-At 100 ppm the echo slips by a sample in 0.6 s, which turns its phase at 4 kHz by a right angle.
+That delay drifts: at 100 ppm the echo slips by a sample in 0.6 s, which turns its phase at 4 kHz
+by a right angle. B counts the samples of a block.
 """
 
 from collections import deque
@@ -22,8 +21,10 @@ KEPT = 2 * RATE
 # Pieces wait for their time up to this many samples in all, which bounds the memory.
 MAX_WAITING = 600 * RATE
 
-# Half a second, and what the stamps may be wrong by either way.
-LEAST_LAG, MOST_LAG = -RATE // 100, RATE // 2 + RATE // 25
+# The echo may seem this much earlier than the played audio, where the stamps are wrong.
+LEAST_LAG = -RATE // 100
+# Half a second, and what the stamps may be wrong by.
+MOST_LAG = RATE // 2 + RATE // 25
 # About a word. The sum forgets only while there is something to correlate.
 MEMORY_S = 0.5
 # The peak must stand this many times above all the lags that are not its own reflections.
@@ -41,8 +42,10 @@ HALF_TAPS = 16
 SHIFTS = np.arange(-64, 65) / 8
 # Sound cards' clocks are within this of each other, and the worst within three times as much.
 DRIFT = 1e-4
-# In one block, the delay wanders by this many samples and the drift by this much.
-WANDER, DRIFT_WANDER = 0.01, 1e-6
+# In one block, the delay wanders by this many samples.
+WANDER = 0.01
+# In one block, the drift wanders by this much.
+DRIFT_WANDER = 1e-6
 # No block gives the delay to better than this many samples: the filter has its own errors.
 LEAST_ERROR = 0.1
 

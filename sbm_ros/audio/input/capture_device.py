@@ -8,13 +8,13 @@ from sbm_ros.audio.block import RATE
 from sbm_ros.audio.input.formats import AudioFormat
 from sbm_ros.core.errors import SbmError
 
-CHUNK_SECONDS = 0.032
+CHUNK_S = 0.032
 # The reader may be held up for this long, and lose nothing.
-BUFFER_SECONDS = 0.096
+BUFFER_S = 0.096
 # The sound card's clock may run this much slower than the computer's.
 DRIFT = 3e-4
 # A chunk that comes this much later than it was due follows a loss.
-LOSS_SECONDS = 0.25
+LOSS_S = 0.25
 
 
 def import_sounddevice() -> Any:
@@ -31,14 +31,14 @@ def import_sounddevice() -> Any:
 
 def find_device(name: str) -> dict[str, Any]:
     """The input with that name or number, or the only one that has `name` in its name."""
-    inputs = [one for one in import_sounddevice().query_devices() if one["max_input_channels"]]
-    exact = [one for one in inputs if name in (one["name"], str(one["index"]))]
-    found = exact or [one for one in inputs if name.lower() in one["name"].lower()]
+    inputs = [card for card in import_sounddevice().query_devices() if card["max_input_channels"]]
+    exact = [card for card in inputs if name in (card["name"], str(card["index"]))]
+    found = exact or [card for card in inputs if name.lower() in card["name"].lower()]
     if len(found) == 1:
         return dict(found[0])
     listed = "; ".join(
-        f"{one['index']}: {one['name']} ({one['max_input_channels']} channels)"
-        for one in found or inputs
+        f"{card['index']}: {card['name']} ({card['max_input_channels']} channels)"
+        for card in found or inputs
     )
     raise SbmError(
         f"{'Several sound cards are' if found else 'No sound card is'} called {name!r}",
@@ -78,7 +78,7 @@ class Capture:
             return None
         # PortAudio's own times have another epoch on each device, so the samples are counted.
         origin = time.time() - (self._frames + frames) / rate
-        lost = overflowed or origin - self._origin > LOSS_SECONDS
+        lost = overflowed or origin - self._origin > LOSS_S
         self._origin = origin if lost else min(origin, self._origin + DRIFT * frames / rate)
         self._frames += frames
         return bytes(data), self._origin + (self._frames - frames) / rate
@@ -96,11 +96,11 @@ class Capture:
                 try:
                     return self._sounddevice.RawInputStream(
                         rate,
-                        round(CHUNK_SECONDS * rate),
+                        round(CHUNK_S * rate),
                         device["index"],
                         count,
                         "int16",
-                        latency=BUFFER_SECONDS,
+                        latency=BUFFER_S,
                     )
                 except self._sounddevice.PortAudioError as error:
                     reason = error.args[0]

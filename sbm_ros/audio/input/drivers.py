@@ -31,6 +31,8 @@ _ODAS = {
 } | {"float": "F32LE", "double": "F64LE"}
 # The byte after 0xFF in a layer III frame, for MPEG 1, 2 and 2.5, with and without a checksum.
 _MP3_SECOND_BYTES = b"\xfa\xfb\xf2\xf3\xe2\xe3"
+# Chunks in a row that start like MP3: raw samples do so once in 10^13 tries.
+MP3_CHUNKS = 3
 
 
 class Payload(NamedTuple):

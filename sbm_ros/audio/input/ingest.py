@@ -25,8 +25,6 @@ MAX_CHUNK_BYTES = 64 << 20
 RESTART_S = 0.2
 # Stamps that are zero or stand still for this long are given up for arrival times.
 STUCK_S = 1.0
-# Chunks in a row that start like MP3: raw samples do so once in 10^13 tries.
-MP3_CHUNKS = 3
 SILENCE_DB = -150.0
 
 
@@ -110,7 +108,10 @@ class AudioIngest:
         """Counters, levels and the current faults."""
         stream = self._stream
         power = stream.conditioner.monitor.power if stream else [0.0] * len(self.channels)
-        levels = (10 * math.log10(one) if one > 1e-15 else SILENCE_DB for one in power)
+        levels = (
+            10 * math.log10(mean_square) if mean_square > 1e-15 else SILENCE_DB
+            for mean_square in power
+        )
         return IngestStatus(
             audio_format=self._format,
             chunks=self._chunks,
@@ -132,7 +133,7 @@ class AudioIngest:
         """What is wrong now, the worst first."""
         if fault := self._refusal or self._bad_message or (self._joiner and self._joiner.fault):
             return (fault,)
-        if self._mp3_chunks >= MP3_CHUNKS:
+        if self._mp3_chunks >= drivers.MP3_CHUNKS:
             return (_blocking(compressed_error("MP3")),)
         if self._waiting and self._format is None:
             return (faults.NO_FORMAT,)
@@ -177,7 +178,11 @@ class AudioIngest:
             return []
         chunk = MonoChunk(payload.data, payload.stamp, received)
         chunks = self._joiner.push(topic, chunk, replace(self._format, channels=1))
-        return [block for one in chunks for block in self.push(one.data, one.stamp, one.received)]
+        return [
+            block
+            for whole in chunks
+            for block in self.push(whole.data, whole.stamp, whole.received)
+        ]
 
     def push(self, data: bytes, stamp: float | None, received: float) -> list[AudioBlock]:
         """The audio that this chunk completes.
@@ -248,12 +253,11 @@ class AudioIngest:
 
     def _admit(self, arrival: _Arrival) -> None:
         """Queue a chunk, and note the signs that the format is not the one that was given."""
-        paused = self._follows_pause(arrival.data, arrival.received)
-        last, self._last = self._last, arrival
-        resized = last is not None and len(arrival.data) != len(last.data)
+        resized = self._last is not None and len(arrival.data) != len(self._last.data)
         # A pause and then another chunk size: the driver is back, and its audio_info is not yet.
-        if resized and self._same_sizes >= 8 and self._announced:
-            self._doubted |= paused and not self._just_announced
+        if resized and self._same_sizes >= 8 and self._announced and not self._just_announced:
+            self._doubted |= self._follows_pause(arrival.data, arrival.received)
+        self._last = arrival
         self._same_sizes = 0 if resized else self._same_sizes + 1
         self._just_announced &= arrival.received < self._info_sent
         is_mp3 = drivers.starts_like_mp3(arrival.data) and not self._announced
@@ -280,7 +284,7 @@ class AudioIngest:
                 break
             zero_is_real = self._stream is None and bool(self._starts_at_zero())
             arrival = self._next_waiting()
-            if self._refusal is None and self._mp3_chunks < MP3_CHUNKS:
+            if self._refusal is None and self._mp3_chunks < drivers.MP3_CHUNKS:
                 self._feed(arrival, self._format, zero_is_real)
         if final:
             self._end_stream()

@@ -13,16 +13,18 @@ from sbm_ros.core.errors import SbmError
 
 # A topic is missed once another has had this many seconds of audio waiting for it.
 PATIENCE_S = 2.0
-# Stamps that are this many times in a row equally far apart, to within this time, are meant so.
-# A driver that reads the clock for each message gives offsets too, but never steady ones.
-STEADY_CHUNKS, STEADY_S = 3, 1e-6
+# Stamps that are equally far apart this many times in a row are meant so.
+STEADY_CHUNKS = 3
+# Equal to within this. A driver that reads the clock for each message is never so steady.
+STEADY_S = 1e-6
 # The sound is compared in stretches this long, at lags of up to a third of that.
 STRETCH_S = 0.75
 # Sound crosses no head in more than this time.
 CROSSING_S = 0.002
-# A peak of the correlation counts at this many of its deviations, and this many times any that a
-# head could give.
-CLEAR_PEAK, OVER_NEAR = 9.0, 2.0
+# A peak of the correlation counts at this many of its deviations.
+CLEAR_PEAK = 9.0
+# A peak beyond `CROSSING_S` must be this many times any that a head could give.
+OVER_NEAR = 2.0
 
 
 @dataclass(frozen=True)
@@ -70,22 +72,24 @@ class MonoJoiner:
         queue.append(chunk)
         if len(queue) > 2 and (len(queue) - 1) * len(chunk.data) > PATIENCE_S * byte_rate:
             queue.popleft()
-            absent = [name for name, one in zip(self._names, self._queues, strict=True) if not one]
+            absent = [
+                name for name, waiting in zip(self._names, self._queues, strict=True) if not waiting
+            ]
             self._by_timing = faults.unaligned(
                 f"nothing of the same time comes on {', '.join(absent)}"
             )
         joined = []
         while all(self._queues):
-            heads = [one[0] for one in self._queues]
-            stamped = all(one.stamp for one in heads)
-            times = np.array([one.stamp if stamped else one.received for one in heads])
-            half = max(len(one.data) for one in heads) / byte_rate / 2
+            heads = [waiting[0] for waiting in self._queues]
+            stamped = all(head.stamp for head in heads)
+            times = np.array([head.stamp if stamped else head.received for head in heads])
+            half = max(len(head.data) for head in heads) / byte_rate / 2
             if np.ptp(times) > half:
                 self._queues[int(times.argmin())].popleft()  # its partners were lost, or are late
                 self._doubted = None if stamped else []
                 continue
-            for one in self._queues:
-                one.popleft()
+            for waiting in self._queues:
+                waiting.popleft()
             for chunks in self._trusted(heads, half):
                 joined += self._join(chunks, times if stamped else None, mono)
         return joined
@@ -99,7 +103,9 @@ class MonoJoiner:
         before = self._doubted
         if before is None:
             return [heads]
-        if before and min(one.received for one in heads) >= half + max(o.received for o in before):
+        if before and min(head.received for head in heads) >= half + max(
+            o.received for o in before
+        ):
             self._doubted = None
             return [before, heads]
         self._doubted = heads
@@ -120,7 +126,7 @@ class MonoJoiner:
     def _check_timing(
         self, heads: list[MonoChunk], stamps: Array | None, mono: AudioFormat
     ) -> Fault | None:
-        if len({len(one.data) for one in heads}) > 1 or len(heads[0].data) % mono.frame_bytes:
+        if len({len(head.data) for head in heads}) > 1 or len(heads[0].data) % mono.frame_bytes:
             return faults.unaligned("their chunks differ in length")
         if stamps is None:
             return None
@@ -140,7 +146,7 @@ class MonoJoiner:
         count = len(self._names)
         both = AudioFormat(mono.rate, count, mono.sample_format)
         self._stretch.append(np.nan_to_num(decode(data, both, range(count)), posinf=0, neginf=0))
-        if sum(one.shape[1] for one in self._stretch) < STRETCH_S * mono.rate:
+        if sum(piece.shape[1] for piece in self._stretch) < STRETCH_S * mono.rate:
             return
         audio = np.concatenate(self._stretch, axis=1)[:, -round(STRETCH_S * mono.rate) :]
         self._stretch = []
@@ -161,5 +167,5 @@ class MonoJoiner:
 
 
 def _interleaved(chunks: list[MonoChunk], width: int) -> bytes:
-    samples = [np.frombuffer(one.data, np.uint8).reshape(-1, width) for one in chunks]
+    samples = [np.frombuffer(chunk.data, np.uint8).reshape(-1, width) for chunk in chunks]
     return np.stack(samples, axis=1).tobytes()

@@ -27,13 +27,18 @@ PAUSE_S = 2.0
 SUSPECT_SIGMAS = 2.5
 # A loss must stand this many standard errors clear of none.
 LOSS_SIGMAS = 4.5
-# Late stamps that confirm a loss. After a stall they come in a burst, so they must also span
-# some time.
+# Late stamps that confirm a loss.
 CONFIRM_CHUNKS = 3
+# After a stall they come in a burst, so they must also span this long.
 CONFIRM_S = 0.015
 # Nothing is held for longer than this, and arrival times always need this long.
 PATIENCE_S = 0.25
+# Bounds the chunks that are held while stamps stand still.
 MAX_HELD = 2000
+# A chunk may be a repeat of any of this many before it.
+HISTORY = 32
+# A copy of a chunk that is older than this belongs to a looping bag.
+HISTORY_S = 0.25
 # Arrival times wander by this much on a busy computer, with nothing lost.
 ARRIVAL_SLACK_S = 0.05
 # Later than this is a loss even before the jitter is known.
@@ -41,9 +46,6 @@ CERTAIN_LOSS_S = 0.1
 # The byte rate is measured over this long.
 METER_S = 3.0
 
-# A chunk is compared with this many before it. Older ones belong to a looping bag.
-HISTORY = 32
-HISTORY_S = 0.25
 # Silence and very quiet sound use fewer byte values than this, and recur by chance.
 DISTINCT_BYTES = 24
 # More copies in a row than this are a test tone whose period divides the chunk.

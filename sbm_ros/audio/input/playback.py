@@ -16,11 +16,9 @@ from sbm_ros.core.errors import SbmError
 # What speech synthesisers and recognisers mostly use.
 USUAL_FORMAT = AudioFormat(RATE, 1)
 # A chunk that comes this soon after the last one ran out still follows it: a player has a buffer.
-SLACK_SECONDS = 0.05
+SLACK_S = 0.05
 # A time further back than this is a bag that loops or a clock that was set.
-REWIND_SECONDS = 1.0
-# Chunks in a row that start like MP3: raw samples do so once in 10^13 tries.
-MP3_CHUNKS = 3
+REWIND_S = 1.0
 
 
 class PlaybackDecoder:
@@ -44,14 +42,14 @@ class PlaybackDecoder:
         payload = drivers.unpack(message)
         audio_format = self.audio_format = payload.audio_format or self.audio_format
         self._mp3_chunks = self._mp3_chunks + 1 if drivers.starts_like_mp3(payload.data) else 0
-        if not audio_format.is_raw or self._mp3_chunks >= MP3_CHUNKS:
+        if not audio_format.is_raw or self._mp3_chunks >= drivers.MP3_CHUNKS:
             raise SbmError(
                 "The played audio is compressed, so the robot's voice cannot be removed",
                 "Send raw samples, and start audio_play with format:=wave",
             )
         audio_format.check_samples()
         sent, pieces = payload.stamp or received, []
-        follows = self._sent - REWIND_SECONDS <= sent <= self._end + SLACK_SECONDS
+        follows = self._sent - REWIND_S <= sent <= self._end + SLACK_S
         if not follows or audio_format != self._queued_format:
             pieces = self._timed(self._resampler.flush())
             self._start = self._end = max(sent, self._end) if follows else sent

@@ -16,80 +16,23 @@ from typing import Any, BinaryIO
 from sbm_ros.core.errors import SbmError
 from sbm_ros.data.bags.message_types import rosbags, typestore
 
-MAGIC = b"\x89MCAP0\r\n"
-FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, DATA_END = 2, 3, 4, 5, 6, 15
+MCAP_MAGIC = b"\x89MCAP0\r\n"
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+# MCAP's codes for its records.
+FOOTER = 2
+SCHEMA = 3
+CHANNEL = 4
+MESSAGE = 5
+CHUNK = 6
+DATA_END = 15
 _MESSAGE_HEADER = struct.Struct("<HIQQ")
+# Bytes that are decompressed at a time.
+_PIECE = 1 << 20
 
 Key = tuple[str, str]
 """A topic's name and type."""
 Entry = tuple[Key, int, bytes]
 """A message's topic, when it was recorded in nanoseconds, and its CDR."""
-
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-_PIECE = 1 << 20
-
-
-def scan_mcap(path: Path) -> Iterator[tuple[tuple[str, str], int, bytes]]:
-    """Each message's topic and type, time of recording and CDR.
-
-    Where the file stops being whole, `EOFError` says why. Raises ValueError if it is no MCAP.
-    """
-    types: dict[int, str] = {}
-    topics: dict[int, tuple[str, str]] = {}
-    with path.open("rb") as file:
-        if file.read(len(MAGIC)) != MAGIC:
-            raise ValueError("it does not start as an MCAP file does")
-        try:
-            for code, body in _records(file, path.stat().st_size):
-                if code == SCHEMA:
-                    types[struct.unpack_from("<H", body)[0]] = _text(body, 2)
-                elif code == CHANNEL:
-                    number, schema = struct.unpack_from("<HH", body)
-                    topics[number] = _text(body, 4), types.get(schema, "")
-                elif code == MESSAGE:
-                    number, _, time_ns, _ = _MESSAGE_HEADER.unpack_from(body)
-                    yield topics[number], time_ns, body[_MESSAGE_HEADER.size :]
-                elif code in (DATA_END, FOOTER):
-                    return
-        except (struct.error, KeyError, UnicodeError) as error:
-            raise EOFError("a record is damaged") from error
-    raise EOFError("it has no footer")
-
-
-def _records(file: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
-    """The records up to the byte `size`, with those within chunks in their place."""
-    while len(header := file.read(9)) == 9:
-        code, length = struct.unpack("<BQ", header)
-        body = file.read(min(length, size - file.tell()))
-        if code == CHUNK:
-            # A chunk's length is written last, so that of an unfinished one may be anything.
-            inner = _unpacked(body if length else file.read())
-            yield from _records(BytesIO(inner), len(inner))
-        if len(body) < length or not (code and length):
-            raise EOFError("its last record is cut off")
-        if code != CHUNK:
-            yield code, body
-
-
-def _unpacked(chunk: bytes) -> bytes:
-    """A chunk's records, as far as they can be decompressed."""
-    compression = _text(chunk, 28)
-    data = chunk[28 + 4 + len(compression) + 8 :]
-    if not compression:
-        return data
-    try:
-        if compression == "lz4":
-            from lz4.frame import LZ4FrameDecompressor
-
-            return bytes(LZ4FrameDecompressor().decompress(data))
-        return bytes(rosbags("rosbag2.reader").zstd.ZstdDecompressor().decompress(data))
-    except Exception as error:  # each codec has an error of its own
-        raise EOFError("a chunk cannot be decompressed") from error
-
-
-def _text(body: bytes, start: int) -> str:
-    (length,) = struct.unpack_from("<I", body, start)
-    return body[start + 4 : start + 4 + length].decode()
 
 
 class Part(ABC):
@@ -126,7 +69,11 @@ class IndexedPart(Part):
 
     def entries(self, wanted: Collection[Key]) -> Iterator[Entry]:
         """See `Part`."""
-        chosen = [one for one in self._reader.connections if (one.topic, one.msgtype) in wanted]
+        chosen = [
+            connection
+            for connection in self._reader.connections
+            if (connection.topic, connection.msgtype) in wanted
+        ]
         for connection, time_ns, data in self._reader.messages(chosen) if chosen else ():
             kind = connection.msgtype
             cdr = typestore(kind).ros1_to_cdr(data, kind) if self._ros1 else data
@@ -210,6 +157,69 @@ def open_part(path: Path, stack: ExitStack) -> Part:
     with suppress(Exception):  # whatever it is, the scan finds it again or gets past it
         return IndexedPart(usable, stack.enter_context(reader), False)
     return ScannedMcap(usable, path)
+
+
+def scan_mcap(path: Path) -> Iterator[Entry]:
+    """The messages of an MCAP file, in the order in which they were written.
+
+    Where the file stops being whole, `EOFError` says why. Raises ValueError if it is no MCAP.
+    """
+    types: dict[int, str] = {}
+    topics: dict[int, Key] = {}
+    with path.open("rb") as file:
+        if file.read(len(MCAP_MAGIC)) != MCAP_MAGIC:
+            raise ValueError("it does not start as an MCAP file does")
+        try:
+            for code, body in _records(file, path.stat().st_size):
+                if code == SCHEMA:
+                    types[struct.unpack_from("<H", body)[0]] = _text(body, 2)
+                elif code == CHANNEL:
+                    number, schema = struct.unpack_from("<HH", body)
+                    topics[number] = _text(body, 4), types.get(schema, "")
+                elif code == MESSAGE:
+                    number, _, time_ns, _ = _MESSAGE_HEADER.unpack_from(body)
+                    yield topics[number], time_ns, body[_MESSAGE_HEADER.size :]
+                elif code in (DATA_END, FOOTER):
+                    return
+        except (struct.error, KeyError, UnicodeError) as error:
+            raise EOFError("a record is damaged") from error
+    raise EOFError("it has no footer")
+
+
+def _records(file: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
+    """The records up to the byte `size`, with those within chunks in their place."""
+    while len(header := file.read(9)) == 9:
+        code, length = struct.unpack("<BQ", header)
+        body = file.read(min(length, size - file.tell()))
+        if code == CHUNK:
+            # A chunk's length is written last, so that of an unfinished one may be anything.
+            inner = _unpacked(body if length else file.read())
+            yield from _records(BytesIO(inner), len(inner))
+        if len(body) < length or not (code and length):
+            raise EOFError("its last record is cut off")
+        if code != CHUNK:
+            yield code, body
+
+
+def _unpacked(chunk: bytes) -> bytes:
+    """A chunk's records, as far as they can be decompressed."""
+    compression = _text(chunk, 28)
+    data = chunk[28 + 4 + len(compression) + 8 :]
+    if not compression:
+        return data
+    try:
+        if compression == "lz4":
+            from lz4.frame import LZ4FrameDecompressor
+
+            return bytes(LZ4FrameDecompressor().decompress(data))
+        return bytes(zstd().ZstdDecompressor().decompress(data))
+    except Exception as error:  # each codec has an error of its own
+        raise EOFError("a chunk cannot be decompressed") from error
+
+
+def _text(body: bytes, start: int) -> str:
+    (length,) = struct.unpack_from("<I", body, start)
+    return body[start + 4 : start + 4 + length].decode()
 
 
 def zstd() -> Any:

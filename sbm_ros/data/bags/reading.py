@@ -8,16 +8,16 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from sbm_ros.audio.block import RATE, AudioBlock, Playback, RobotSpeaking
+from sbm_ros.audio.block import RATE, WINDOW, AudioBlock, Playback, RobotSpeaking
 from sbm_ros.audio.input import drivers
 from sbm_ros.audio.input.ingest import AudioIngest
 from sbm_ros.audio.input.playback import PlaybackDecoder
 from sbm_ros.core.camera import Camera
 from sbm_ros.core.errors import SbmError, warn
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.data.bags import message_types
 from sbm_ros.data.bags.storage import BagReader, RawMessage, open_bag
 from sbm_ros.data.bags.topics import BagOptions, InputTopics, RobotTopics, find_topics
-from sbm_ros.data.media import MIN_SAMPLES
 from sbm_ros.data.video import ImageFrame
 from sbm_ros.tracking.transforms import Transform, read_transforms
 from sbm_ros.vision.framing import Framing
@@ -32,28 +32,6 @@ PROBE_S = 2.0
 _COMMON_RATES = (8000, 11025, 16000, 22050, 32000, 44100, 48000, 88200, 96000)
 
 Item = AudioBlock | ImageFrame | Camera | RobotState
-
-
-class RobotStateReader:
-    """Decodes the messages of `RobotTopics`, in the order of their recording."""
-
-    def __init__(self, bag: BagReader, topics: RobotTopics) -> None:
-        self._topics, self._decoder = topics, PlaybackDecoder()
-        if topics.playback_info is not None:  # however late the first one was recorded
-            for raw in islice(bag.messages([topics.playback_info]), 1):
-                self._decoder.set_info(raw.deserialize())
-
-    def read(self, raw: RawMessage) -> list[RobotState]:
-        """What one message says."""
-        topics, message, recorded = self._topics, raw.deserialize(), raw.time_ns / 1e9
-        if raw.topic == topics.playback:
-            return [*self._decoder.push(message, recorded)]
-        if raw.topic == topics.playback_info:
-            self._decoder.set_info(message)
-            return []
-        if raw.topic == topics.robot_speaking:
-            return [RobotSpeaking(bool(message.data), recorded)]
-        return [*read_transforms(message, raw.topic == topics.tf_static)]
 
 
 def check_bag(
@@ -132,6 +110,28 @@ def _read(bag: BagReader, topics: InputTopics, options: BagOptions) -> Iterator[
     yield from _merged(sounds, pictures, float("inf"), False)
 
 
+class RobotStateReader:
+    """Decodes the messages of `RobotTopics`, in the order of their recording."""
+
+    def __init__(self, bag: BagReader, topics: RobotTopics) -> None:
+        self._topics, self._decoder = topics, PlaybackDecoder()
+        if topics.playback_info is not None:  # however late the first one was recorded
+            for raw in islice(bag.messages([topics.playback_info]), 1):
+                self._decoder.set_info(raw.deserialize())
+
+    def read(self, raw: RawMessage) -> list[RobotState]:
+        """What one message says."""
+        topics, message, recorded = self._topics, raw.deserialize(), raw.time_ns / 1e9
+        if raw.topic == topics.playback:
+            return [*self._decoder.push(message, recorded)]
+        if raw.topic == topics.playback_info:
+            self._decoder.set_info(message)
+            return []
+        if raw.topic == topics.robot_speaking:
+            return [RobotSpeaking(bool(message.data), recorded)]
+        return [*read_transforms(message, raw.topic == topics.tf_static)]
+
+
 class _Pictures:
     """Image and CameraInfo messages that wait for their turn, still undecoded."""
 
@@ -144,7 +144,7 @@ class _Pictures:
     def add(self, raw: RawMessage) -> None:
         message, recorded = raw.deserialize(), raw.time_ns / 1e9
         if raw.topic.type != message_types.CAMERA_INFO:
-            captured = drivers.stamp_seconds(message.header) or recorded
+            captured = stamp_seconds(message.header) or recorded
             self.waiting.append((recorded, captured, message))
         elif (camera := Camera.from_camera_info(message)) and camera != self._camera:
             self._camera = camera
@@ -164,7 +164,7 @@ class _Pictures:
             self._report(error.remedy, f"{error.cause}, so it is skipped", error.remedy)
             return
         for own, bgr in pictures:
-            time = drivers.stamp_seconds(own.header) or captured
+            time = stamp_seconds(own.header) or captured
             yield ImageFrame(time, bgr if bgr.flags.writeable else bgr.copy())
 
 
@@ -233,7 +233,7 @@ def _probe(bag: BagReader, topics: InputTopics, options: BagOptions) -> None:
     for fault in ingest.faults:
         if working <= PROBE_S * RATE and (fault.blocking or (fault.kind == "nan" and not working)):
             raise SbmError(f"{where}: {fault.cause}", fault.remedy)
-    if samples < MIN_SAMPLES:
+    if samples < WINDOW:
         raise damage or SbmError(
             f"{where}: The audio is too short, less than one analysis window", "Record for longer"
         )

@@ -21,49 +21,6 @@ PROBE_PICTURES = 5
 _PREFERRED = (message_types.FFMPEG_PACKET, message_types.COMPRESSED_IMAGE, message_types.IMAGE)
 
 
-def picture_topics(bag: BagReader) -> list[Topic]:
-    """All that have a type which can be read."""
-    return [topic for topic in bag.topics if topic.type in _PREFERRED]
-
-
-def camera_topics(bag: BagReader) -> list[Topic]:
-    """Each camera's fullest topic that can be decoded: best-effort images get lost."""
-    rivals: dict[str, list[Topic]] = {}
-    for topic in picture_topics(bag):
-        if is_camera(topic.name):
-            rivals.setdefault(base_topic(topic.name), []).append(topic)
-    for topics in rivals.values():
-        topics.sort(key=lambda one: (one.count, _PREFERRED.index(one.type)), reverse=True)
-    return [
-        next((one for one in topics if len(topics) == 1 or decodes(bag, one)), topics[0])
-        for topics in rivals.values()
-    ]
-
-
-def decodes(bag: BagReader, topic: Topic) -> bool:
-    """Whether one of its first messages can be decoded."""
-    decoder = PictureDecoder()
-    with closing(bag.messages([topic])) as messages:
-        for raw in islice(messages, PROBE_PICTURES):
-            try:
-                decoder.push(raw.deserialize())
-            except SbmError:
-                continue
-            return True
-    return False
-
-
-def name_unused_video(bag: BagReader) -> None:
-    """Warn of the video in a bag whose pictures are not used."""
-    for topic in bag.topics:
-        if is_unreadable_video(topic.name, topic.type):
-            warn(
-                bag.path,
-                f"The video on {topic.name} ({topic.type}) cannot be read, so no face is found",
-                "Record the camera's raw, /compressed or /ffmpeg topic",
-            )
-
-
 @dataclass(frozen=True)
 class RobotOptions:
     """Where a robot tells its head's pose and what it plays."""
@@ -152,7 +109,9 @@ def find_topics(bag: BagReader, options: BagOptions, *, images: bool = True) -> 
     robot = RobotTopics() if options.robot is None else _robot_topics(bag, options.robot)
     sounds = _of_type(bag, *message_types.AUDIO_TYPES)
     if options.audio_topic is None:
-        sounds = [one for one in sounds if one != robot.playback and may_be_microphones(one.name)]
+        sounds = [
+            topic for topic in sounds if topic != robot.playback and may_be_microphones(topic.name)
+        ]
     stamped = {topic.name for topic in sounds}
     distinct_sounds = [topic for topic in sounds if f"{topic.name}_stamped" not in stamped]
     named = (_choose(bag, "audio", name, sounds, []) for name in options.mono_topics)
@@ -168,7 +127,7 @@ def find_topics(bag: BagReader, options: BagOptions, *, images: bool = True) -> 
     if audio.type not in message_types.SELF_DESCRIBING:
         infos = _of_type(bag, message_types.AUDIO_INFO)
         infos = [
-            one for one in infos if one != robot.playback_info and may_be_microphones(one.name)
+            info for info in infos if info != robot.playback_info and may_be_microphones(info.name)
         ]
         audio_info = _companion(audio.name, infos, alone=len(distinct_sounds) == 1)
     if not images:
@@ -177,13 +136,56 @@ def find_topics(bag: BagReader, options: BagOptions, *, images: bool = True) -> 
     cameras = camera_topics(bag)
     wish = (options.image_topic or "").strip("/")
     # A camera that is named by its raw topic is read from whichever of its topics serves.
-    image = next((one for one in cameras if base_topic(one.name).strip("/") == wish), None)
+    image = next((camera for camera in cameras if base_topic(camera.name).strip("/") == wish), None)
     image = image or _choose(bag, "image", options.image_topic, picture_topics(bag), cameras)
     if image is None:
         name_unused_video(bag)
     infos = _of_type(bag, message_types.CAMERA_INFO)
     info = _companion(base_topic(image.name) if image else "", infos, alone=len(cameras) <= 1)
     return InputTopics(audio, audio_info, image, info, robot, mono)
+
+
+def picture_topics(bag: BagReader) -> list[Topic]:
+    """All that have a type which can be read."""
+    return [topic for topic in bag.topics if topic.type in _PREFERRED]
+
+
+def camera_topics(bag: BagReader) -> list[Topic]:
+    """Each camera's fullest topic that can be decoded: best-effort images get lost."""
+    rivals: dict[str, list[Topic]] = {}
+    for topic in picture_topics(bag):
+        if is_camera(topic.name):
+            rivals.setdefault(base_topic(topic.name), []).append(topic)
+    for topics in rivals.values():
+        topics.sort(key=lambda topic: (topic.count, _PREFERRED.index(topic.type)), reverse=True)
+    return [
+        next((topic for topic in topics if len(topics) == 1 or decodes(bag, topic)), topics[0])
+        for topics in rivals.values()
+    ]
+
+
+def decodes(bag: BagReader, topic: Topic) -> bool:
+    """Whether one of its first messages can be decoded."""
+    decoder = PictureDecoder()
+    with closing(bag.messages([topic])) as messages:
+        for raw in islice(messages, PROBE_PICTURES):
+            try:
+                decoder.push(raw.deserialize())
+            except SbmError:
+                continue
+            return True
+    return False
+
+
+def name_unused_video(bag: BagReader) -> None:
+    """Warn of the video in a bag whose pictures are not used."""
+    for topic in bag.topics:
+        if is_unreadable_video(topic.name, topic.type):
+            warn(
+                bag.path,
+                f"The video on {topic.name} ({topic.type}) cannot be read, so no face is found",
+                "Record the camera's raw, /compressed or /ffmpeg topic",
+            )
 
 
 def may_be_microphones(name: str) -> bool:
@@ -200,14 +202,16 @@ def is_playback(name: str) -> bool:
 def _robot_topics(bag: BagReader, options: RobotOptions) -> RobotTopics:
     def named(name: str, kind: str) -> Topic | None:
         """The topic of that name in the outermost namespace that has one."""
-        found = [one for one in _of_type(bag, kind) if f"/{one.name}".endswith(f"/{name}")]
-        return min(found, key=lambda one: len(one.name), default=None)
+        found = [topic for topic in _of_type(bag, kind) if f"/{topic.name}".endswith(f"/{name}")]
+        return min(found, key=lambda topic: len(topic.name), default=None)
 
     tf = tf_static = None
     if options.fixed_frame is not None:
         tf, tf_static = named("tf", message_types.TF), named("tf_static", message_types.TF)
     sounds = _of_type(bag, *message_types.AUDIO_TYPES)
-    played = {one.name.removesuffix("_stamped"): one for one in sounds if is_playback(one.name)}
+    played = {
+        topic.name.removesuffix("_stamped"): topic for topic in sounds if is_playback(topic.name)
+    }
     playback = _choose(bag, "playback", options.playback_topic, sounds, list(played.values()))
     info = playback and named(info_topic(playback.name).strip("/"), message_types.AUDIO_INFO)
     return RobotTopics(tf, tf_static, playback, info, named("robot_speaking", message_types.BOOL))
@@ -228,7 +232,7 @@ def _choose(
                 + ", or give one mono topic for each microphone, as A,B" * (kind == "audio"),
             )
         return distinct[0] if distinct else None
-    for name in (wish.strip("/"), *(f"{wish.strip('/')}/{one}" for one in TRANSPORTS)):
+    for name in (wish.strip("/"), *(f"{wish.strip('/')}/{transport}" for transport in TRANSPORTS)):
         for topic in every:
             if topic.name.strip("/") == name:
                 return topic

@@ -7,7 +7,7 @@ import numpy as np
 from sbm_ros.audio.block import RATE, AudioBlock
 from sbm_ros.core.arrays import Array
 
-SECONDS = 10.0  # video may come this much later than its sound
+HISTORY_S = 10.0  # video may come this much later than its sound
 
 
 class AudioHistory:
@@ -28,7 +28,7 @@ class AudioHistory:
         if self._blocks and block.stream != self._blocks[-1].stream:
             self._blocks.clear()
         self._blocks.append(block)
-        while len(self._blocks) > 1 and block.index - self._blocks[1].index > SECONDS * RATE:
+        while len(self._blocks) > 1 and block.index - self._blocks[1].index > HISTORY_S * RATE:
             self._blocks.popleft()
 
     def cut(self, start: float, end: float) -> Array | None:

@@ -9,8 +9,7 @@ from sbm_ros.audio.block import AudioBlock
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera, same_shape
 from sbm_ros.core.errors import SbmError
-from sbm_ros.training.calibration import audio_history
-from sbm_ros.training.calibration.audio_history import AudioHistory
+from sbm_ros.training.calibration.audio_history import HISTORY_S, AudioHistory
 from sbm_ros.training.calibration.coverage import Coverage
 from sbm_ros.training.calibration.dataset_store import SampleStore
 from sbm_ros.training.calibration.labellers import (
@@ -22,18 +21,21 @@ from sbm_ros.training.calibration.labellers import (
     Sound,
 )
 
-SECONDS = 1.5  # about 50 independent frames: each bin's floor to within 0.6 dB
-CHECK_PERIOD = 0.25
+SILENCE_S = 1.5  # about 50 independent frames: each bin's floor to within 0.6 dB
+CHECK_PERIOD_S = 0.25
 QUIETER_DB = 1.5  # more than two stretches of one room differ by
 # A robot's own fan can pass for the loudspeaker, until something this much louder is heard: more
 # than carrying the loudspeaker about the room changes its level.
 FAN_BELOW_DB = 15.0
 
-LONGEST, SHORTEST = 1.0, 0.5  # seconds in a sample: the paper's, and what a brief pause leaves
-MAX_UNSEEN = 0.6  # seconds: a few missed or dropped pictures do not end a pause
-MAX_WAITING = (
-    1000  # sightings that wait for their sound: the audio history at 100 pictures a second
-)
+# A sample is as long as the paper's, where the source is still for that long.
+LONGEST_S = 1.0
+# What a brief pause leaves.
+SHORTEST_S = 0.5
+# A few missed or dropped pictures do not end a pause.
+MAX_UNSEEN_S = 0.6
+# Sightings that wait for their sound: the audio history at 100 pictures a second.
+MAX_WAITING = 1000
 _AMBIGUOUS = (Hint.SEVERAL_FACES, Hint.SEVERAL_MARKERS)
 
 
@@ -56,10 +58,10 @@ class SilenceFinder:
     def look(self, history: AudioHistory) -> Array | None:
         """(C, n) a better recording of the silence than any before, if there is one now."""
         end = history.end
-        if abs(end - self._checked) < CHECK_PERIOD:
+        if abs(end - self._checked) < CHECK_PERIOD_S:
             return None
         self._checked = end
-        audio = history.cut(end - SECONDS, end)
+        audio = history.cut(end - SILENCE_S, end)
         if audio is None:
             return None
         sound = Sound.of(audio)
@@ -96,7 +98,7 @@ class Calibrator:
         """Why the camera cannot be kept with the samples."""
         self._method, self._rules = method, method.rules
         self._camera, self._camera_given = camera or store.camera, camera is not None
-        self._history = audio_history.AudioHistory()
+        self._history = AudioHistory()
         self._silence = SilenceFinder(store.silence(), method.rules.plays_noise)
         self._waiting: deque[tuple[float, SeenSource | Hint]] = deque(maxlen=MAX_WAITING)
         self._pause: list[SeenSource] = []
@@ -130,7 +132,7 @@ class Calibrator:
         self._history.push(block)
         if self._picture_time is None:
             self.hint = Hint.NO_PICTURES
-        elif block.time - self._picture_time > audio_history.SECONDS:
+        elif block.time - self._picture_time > HISTORY_S:
             self.hint = Hint.CLOCKS_APART
         if (silence := self._silence.look(self._history)) is not None:
             self.store.set_silence(silence)
@@ -141,7 +143,7 @@ class Calibrator:
         size = bgr.shape[1], bgr.shape[0]
         scale = self.store.scale_from(size)
         if self._picture_time is not None and time <= self._picture_time:
-            if time > self._picture_time - MAX_UNSEEN:
+            if time > self._picture_time - MAX_UNSEEN_S:
                 return  # repeated, or out of order
             self._waiting.clear()  # a bag has looped, or a clock was set back
             self._pause, self._settled_until = [], -np.inf
@@ -153,7 +155,7 @@ class Calibrator:
             seen = SeenSource(time, seen.pixel * scale, seen.size * scale[0], seen.mouth_motion)
         self._waiting.append((time, seen))
         self._catch_up()
-        if self._waiting and time - self._history.end > audio_history.SECONDS:
+        if self._waiting and time - self._history.end > HISTORY_S:
             self.hint = Hint.CLOCKS_APART if np.isfinite(self._history.end) else Hint.NO_AUDIO
             self.obstacles[self.hint] += 1
 
@@ -179,7 +181,7 @@ class Calibrator:
     def _catch_up(self) -> None:
         while self._waiting and self._waiting[0][0] <= self._history.end:
             time, seen = self._waiting.popleft()
-            if self._pause and time - self._pause[-1].time > MAX_UNSEEN:
+            if self._pause and time - self._pause[-1].time > MAX_UNSEEN_S:
                 self._end_pause()
             if isinstance(seen, SeenSource):
                 self._follow(seen)
@@ -196,7 +198,7 @@ class Calibrator:
             while not self._still([*self._pause, seen]):
                 del self._pause[0]
         self._pause.append(seen)
-        if self._audible(self._pause) >= LONGEST:
+        if self._audible(self._pause) >= LONGEST_S:
             self._pause = [seen] if self._take() else self._pause[1:]
         elif seen.time > self._settled_until:
             self.hint = Hint.MOVING
@@ -212,16 +214,16 @@ class Calibrator:
     def _still(self, pause: Sequence[SeenSource]) -> bool:
         pixels = np.array([seen.pixel for seen in pause])
         drift = np.linalg.norm(pixels - pixels.mean(axis=0), axis=1).max() / pause[-1].size
-        long_enough = len(pause) > 1 and self._audible(pause[:-1]) >= SHORTEST
+        long_enough = len(pause) > 1 and self._audible(pause[:-1]) >= SHORTEST_S
         return bool(drift <= (self._rules.drift if long_enough else self._rules.short_drift))
 
     def _take(self) -> bool:
         """Save the pause as a sample if it is one, and otherwise say why not."""
-        if not self._pause or self._audible(self._pause) < SHORTEST:
+        if not self._pause or self._audible(self._pause) < SHORTEST_S:
             return False
         span = self._pause[0].time + self._rules.margin, self._pause[-1].time - self._rules.margin
         outcome = self._sample(span)
-        self._settled_until = self._pause[-1].time + LONGEST
+        self._settled_until = self._pause[-1].time + LONGEST_S
         if isinstance(outcome, Hint):
             self.hint = outcome
             return False
@@ -233,7 +235,7 @@ class Calibrator:
         place = np.median([seen.pixel for seen in self._pause], axis=0)
         if any(
             sample.span
-            and min(sample.span[1], span[1]) - max(sample.span[0], span[0]) > SHORTEST / 10
+            and min(sample.span[1], span[1]) - max(sample.span[0], span[0]) > SHORTEST_S / 10
             and np.linalg.norm(sample.pixel - place) < self._pause[-1].size
             for sample in self.store.samples
         ):
@@ -242,7 +244,7 @@ class Calibrator:
             return Hint.MOVE_ON
         audio = self._history.cut(*span)
         if audio is None:
-            too_old = self._history.end - span[0] > audio_history.SECONDS
+            too_old = self._history.end - span[0] > HISTORY_S
             return Hint.CLOCKS_APART if too_old else Hint.AUDIO_LOST
         sound = Sound.of(audio)
         if sound.clipped:
@@ -257,7 +259,9 @@ class Calibrator:
         """Whether the samples just before now were all taken here."""
         now = self._pause[-1].time
         # When a bag is read again, what it gave later the first time has not happened yet.
-        before = [one for one in self.store.samples if not one.span or one.span[0] < now]
+        before = [
+            sample for sample in self.store.samples if not sample.span or sample.span[0] < now
+        ]
         latest = before[-self._rules.repeats :]
         near = 2 * self._rules.drift * self._pause[-1].size
         return len(latest) == self._rules.repeats and all(

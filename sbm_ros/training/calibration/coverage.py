@@ -9,10 +9,14 @@ import numpy as np
 from sbm_ros.core.arrays import Array
 from sbm_ros.training.calibration.labellers import Rules
 
-# Few enough cells to aim at from two metres away. Rows are the finer, to draw samples to the top
-# and bottom: elevation goes wrong just beyond them, where azimuth still holds.
-COLUMNS, ROWS = 6, 5
-RED, GREEN, WHITE, YELLOW = (40, 40, 220), (70, 190, 60), (255, 255, 255), (0, 220, 255)
+# Few enough cells to aim at from two metres away.
+COLUMNS = 6
+# Finer, to draw samples to the top and bottom: elevation goes wrong just beyond them.
+ROWS = 5
+RED = (40, 40, 220)
+GREEN = (70, 190, 60)
+WHITE = (255, 255, 255)
+YELLOW = (0, 220, 255)
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,14 @@
-"""The folder that a calibration fills, with the robot's own voice: always an ordinary data set."""
+"""The folder that a calibration fills, which is at all times an ordinary data set."""
 
 import fcntl
 import json
 import os
-from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from sbm_ros.audio.block import RATE, AudioBlock
-from sbm_ros.audio.echo.signature import LONGEST_S, OWN_VOICE_FILE, learn_own_voice
+from sbm_ros.audio.echo.signature import OWN_VOICE_FILE
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera, same_shape
 from sbm_ros.core.errors import SbmError
@@ -18,25 +16,19 @@ from sbm_ros.core.files import atomic_path
 from sbm_ros.core.microphones import EARS, Channels, Microphones
 from sbm_ros.data.dataset import (
     CAMERA_FILE,
-    CHANNELS_FILE,
     LABELS_FILE,
     NOISE_FILE,
     read_channels,
     read_dataset,
+    write_channels,
     write_labels,
 )
 from sbm_ros.data.media import read_microphones, write_audio
 
-STATE_FILE, VERSION = "calibration.json", 1
+STATE_FILE = "calibration.json"
+VERSION = 1
 RECORDINGS = "samples"
 _NEW_FOLDER = "Calibrate into a new folder; sbm train takes several"
-
-# Seconds of speech that cover every frequency at several poses of the head.
-ENOUGH_S = 30.0
-# The level is judged in pieces of 0.1 s. Speech is this many times the quietest piece (15 dB).
-PIECE, OVER_ROOM = RATE // 10, 30.0
-# Of a pause, this many pieces are kept: the room's echo, and its background.
-PAUSE_PIECES = 10
 
 
 @dataclass(frozen=True)
@@ -141,7 +133,9 @@ class SampleStore:
             scratch.write_text(
                 json.dumps({"version": VERSION, "image_size": self.image_size, "spans": spans})
             )
-        write_labels(self.folder, [(one.name, one.pixel) for one in samples], in_pixels=True)
+        write_labels(
+            self.folder, [(sample.name, sample.pixel) for sample in samples], in_pixels=True
+        )
         self.samples = samples
 
     def set_channels(self, channels: Channels) -> None:
@@ -158,8 +152,7 @@ class SampleStore:
                 "Choose the same with --microphones, or calibrate into a new folder",
             )
         if channels != (before or EARS):
-            with atomic_path(self.folder / CHANNELS_FILE) as scratch:
-                scratch.write_text(",".join(map(str, channels)) + "\n")
+            write_channels(self.folder, channels)
         self._channels = channels
 
     def _has_recordings(self) -> bool:
@@ -184,59 +177,3 @@ class SampleStore:
     def set_own_voice(self, audio: Array) -> None:
         """Keep `audio` (C, n) as own_voice.wav."""
         write_audio(self.folder / OWN_VOICE_FILE, audio)
-
-
-class OwnVoiceRecorder:
-    """Saves the recording once there is enough of it, or at the end, if training can use it."""
-
-    def __init__(self, store: SampleStore) -> None:
-        self.store = store
-        self.saved = False
-        self.fault: SbmError | None = None
-        """Why what was heard last could not be used."""
-        self._pieces: deque[Array] = deque(maxlen=round(LONGEST_S * RATE / PIECE))
-        self._levels: deque[float] = deque(maxlen=self._pieces.maxlen)
-        self._rest: list[Array] = []
-
-    @property
-    def seconds(self) -> float:
-        """How much speech has been heard."""
-        return int(self._loud().sum()) * PIECE / RATE
-
-    def push_audio(self, block: AudioBlock) -> None:
-        """Hear the next block."""
-        samples = np.concatenate([*self._rest, block.samples], axis=1)
-        while samples.shape[1] >= PIECE and not self.saved:
-            piece, samples = samples[:, :PIECE], samples[:, PIECE:]
-            if not (level := float(np.var(piece))):
-                continue
-            self._pieces.append(piece)
-            self._levels.append(level)
-            self._shorten_pause()
-            if self.seconds >= ENOUGH_S:
-                self.finish()
-        self._rest = [] if self.saved else [samples]
-
-    def finish(self) -> None:
-        """Save what has been heard, or set `fault` and start again."""
-        if self.saved or (self.fault and not self.seconds):
-            return
-        audio = np.concatenate(self._pieces or [np.zeros((2, PIECE), np.float32)], axis=1)
-        try:
-            learn_own_voice(audio)
-            self.store.set_own_voice(audio)
-            self.saved, self.fault = True, None
-        except SbmError as error:
-            self.fault = error
-            self._pieces.clear()
-            self._levels.clear()
-
-    def _loud(self) -> Array:
-        return np.array(self._levels) > OVER_ROOM * min(self._levels, default=0.0)
-
-    def _shorten_pause(self) -> None:
-        """Drop the latest piece of a long pause. Until there is speech, nothing tells a pause."""
-        loud = self._loud()
-        if loud.any() and not loud[-PAUSE_PIECES - 1 :].any():
-            self._pieces.pop()
-            self._levels.pop()

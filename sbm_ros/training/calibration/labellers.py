@@ -12,6 +12,7 @@ import numpy as np
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.frame import FeatureSettings, bin_power, stft
+from sbm_ros.audio.input.health import CLIPPED_FRACTION
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera
 from sbm_ros.vision.face_tracking import FaceTracker
@@ -25,7 +26,6 @@ MIN_COHERENCE = 0.08  # a loudspeaker gives over 0.15 in a very live room, and h
 MAX_TILT_DB = 18.0  # from the lowest band to the highest: most rooms' own noise falls more steeply
 MIN_NOISE_DB = -60.0  # below full scale; hiss that two inputs share is coherent too, but fainter
 DIGITAL_SILENCE_DB = -120.0
-CLIPPED_SHARE = 0.001
 
 MIN_VOICED = 0.5  # of a sample's frames: fluent speech fills more, a cough or a knock less
 MIN_MOUTH_MOTION = 0.35  # on average while the voice sounds; a resting face stays near zero
@@ -80,7 +80,7 @@ class Sound:
         return cls(
             10 * np.log10(bands / (0.375 * FRAMES.window)),
             float(coherence - 1 / len(bands)),  # less what chance gives in so few frames
-            bool((np.abs(audio) > 0.99).mean() > CLIPPED_SHARE),
+            bool((np.abs(audio) > 0.99).mean() > CLIPPED_FRACTION),
         )
 
     @property
@@ -138,7 +138,7 @@ class SeenSource:
 
 @dataclass(frozen=True)
 class Rules:
-    """When a source has been still enough. Drifts are from its mean place, in `Sighting.size`."""
+    """When a source has been still enough. Drifts are from its mean place, in `SeenSource.size`."""
 
     drift: float
     """The most that a full-length sample allows."""
@@ -206,7 +206,7 @@ class MarkerMethod:
             return Hint.DISTURBED
         if not (sound.broadband and sound.from_one_place):
             return Hint.NO_NOISE
-        return np.median([one.pixel for one in seen], axis=0)
+        return np.median([sighting.pixel for sighting in seen], axis=0)
 
 
 class FaceMethod:
@@ -231,11 +231,15 @@ class FaceMethod:
         voiced = sound.voiced(room)
         if sound.steady or voiced.mean() < MIN_VOICED:
             return Hint.NO_SPEECH
-        moments, times = start + sound.times[voiced], [one.time for one in seen]
-        measured = [(one.time, one.mouth_motion) for one in seen if one.mouth_motion is not None]
+        moments, times = start + sound.times[voiced], [sighting.time for sighting in seen]
+        measured = [
+            (sighting.time, sighting.mouth_motion)
+            for sighting in seen
+            if sighting.mouth_motion is not None
+        ]
         if 2 * len(measured) < len(seen):
             return Hint.MOUTH_UNSEEN
         if np.interp(moments, *np.transpose(measured)).mean() < MIN_MOUTH_MOTION:
             return Hint.MOUTH_STILL
-        track = np.array([one.pixel for one in seen])
+        track = np.array([sighting.pixel for sighting in seen])
         return np.array([np.interp(moments, times, axis).mean() for axis in track.T])

@@ -1,10 +1,10 @@
-"""Swapped ears are told from voices that are somebody else's."""
+"""Swapped ears and voices beside the mouths are told from voices that are somebody else's."""
 
 import pytest
 from support.talking import CAMERA, LEFT, MIDDLE, RIGHT, face, play, voice
 
 from sbm_ros.fusion.fuser import Fuser
-from sbm_ros.fusion.misalignment import SwappedEarsDetector
+from sbm_ros.fusion.misalignment import SwappedEarsDetector, VoiceOffsetDetector
 
 
 @pytest.mark.parametrize("live_camera", [None, CAMERA])
@@ -39,3 +39,26 @@ def test_a_late_ear_that_takes_one_voice_across_the_middle_is_no_swap():
         for frame in play([face(1, mouth, 0.8)], [voice(1, heard_at)], 2):
             check.push(frame)
     assert check.verdict is None
+
+
+BESIDE = (250.0, 300.0)
+
+
+@pytest.mark.parametrize(
+    ("faces", "heard_at", "seconds", "warned"),
+    [
+        ([face(1, LEFT, 0.8), face(2, RIGHT, 0.1)], BESIDE, 2, True),
+        ([face(1, LEFT, 0.8)], BESIDE, 0.5, False),
+        ([face(1, LEFT, 0.8)], (140, 300), 2, False),
+        ([face(1, LEFT, 0.1)], BESIDE, 2, False),
+        ([face(1, LEFT, 0.8), face(2, RIGHT, 0.8)], BESIDE, 2, False),
+        ([face(1, LEFT, 0.8)], (1800, 300), 2, False),
+        ([face(1, LEFT, 0.8)], RIGHT, 2, False),  # as with swapped ears
+    ],
+)
+def test_offset(faces, heard_at, seconds, warned):
+    check = VoiceOffsetDetector()
+    for frame in play(faces, [voice(1, heard_at)], seconds):
+        check.push(frame)
+    assert (check.fault is not None) == warned
+    assert not warned or ("about 6 degrees" in check.fault.cause and "adapt" in check.fault.remedy)
