@@ -21,7 +21,7 @@ from sbm_ros.ros import graph
 from sbm_ros.ros.conversions import header, image_to_msg
 from sbm_ros.ros.node import DEPTH
 from sbm_ros.ros.params_file import pipeline_parameters
-from sbm_ros.runner.player import STALL_SECONDS
+from sbm_ros.runner.player import STALL_S
 from sbm_ros.runner.session import open_session
 from sbm_ros.runner.supervisor import Supervisor
 from sbm_ros.tracking.head_pose import BASE_FRAME, HEAD_FRAME
@@ -131,7 +131,7 @@ class Robot:
         def answered():
             return len(self.sent) - (self.answers[-1][2] / CHUNK if self.answers else 0) < LEAD
 
-        if not self.session.spin_until(answered, STALL_SECONDS):
+        if not self.session.spin_until(answered, STALL_S):
             raise SbmError("The nodes have stopped answering", "See their messages above")
 
     def _send(self, chunks_per_picture):

@@ -13,7 +13,7 @@ from rclpy.time import Time
 from sbm_ros.msg import SpeakerArray
 
 # A sound is in `speakers` this many seconds after its capture.
-REACTION = 0.2
+REACTION_S = 0.2
 
 
 def seconds(message) -> float:
@@ -39,7 +39,7 @@ class WhoSaidWhat(Node):
 
     def on_audio(self, message: AudioDataStamped) -> None:
         # The audio comes later than `speakers`, so its talker is already known.
-        while len(self.talkers) > 1 and self.talkers[0][0] < seconds(message) + REACTION:
+        while len(self.talkers) > 1 and self.talkers[0][0] < seconds(message) + REACTION_S:
             self.talkers.popleft()
         data = bytes(message.audio.data)
         who = self.talkers[0][1] if self.talkers and any(data) else None

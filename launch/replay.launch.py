@@ -12,12 +12,12 @@ from sbm_ros.audio.input.drivers import info_topic
 from sbm_ros.audio.input.mono_topics import split_topics
 from sbm_ros.core.errors import SbmError
 from sbm_ros.ros import graph
-from sbm_ros.ros.middleware import large_message_env
+from sbm_ros.ros.dds_profiles import large_message_env
 from sbm_ros.runner import launch_arguments, launching
 from sbm_ros.vision.camera_topics import TRANSPORTS
 
 # The nodes have this long to answer the bag's last messages.
-DRAIN_SECONDS = 1.0
+DRAIN_S = 1.0
 
 
 def seconds(text):
@@ -33,7 +33,7 @@ def finish(ended, context):
             "`ros2 bag play` failed",
             "See its message above, or use `sbm run --bag`, which needs no rosbag2",
         )
-    return [TimerAction(period=DRAIN_SECONDS, actions=[Shutdown(reason="the bag ended")])]
+    return [TimerAction(period=DRAIN_S, actions=[Shutdown(reason="the bag ended")])]
 
 
 def start(context):

@@ -9,7 +9,12 @@ import numpy as np
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.cli.bag_options import add_bag_arguments
-from sbm_ros.cli.options import add_camera_options, check_output, chosen_camera
+from sbm_ros.cli.options import (
+    add_camera_options,
+    add_model_argument,
+    check_output,
+    chosen_camera,
+)
 from sbm_ros.cli.printing import print_json
 from sbm_ros.cli.track_input import open_input
 from sbm_ros.core.camera import Camera, same_shape
@@ -32,7 +37,7 @@ _STILL_ROBOT = "head_pose playback fixed_frame frame_id playback_topic playback_
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", type=Path, metavar="MODEL", help="a file from `sbm train`, or a head file")
+    add_model_argument(parser)
     add("input", type=Path, metavar="INPUT", help="a minute of talk in view: a bag or a media file")
     add("--video", type=Path, metavar="FILE", help="pictures that start with the audio")
     add("-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write")

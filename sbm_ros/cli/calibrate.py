@@ -7,14 +7,13 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
-from importlib.util import find_spec
 from itertools import tee
 from pathlib import Path
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.echo.signature import OWN_VOICE_FILE
 from sbm_ros.cli.bag_options import add_bag_arguments, bag_options
-from sbm_ros.cli.live_options import add_device_arguments, chosen_devices, live_topics
+from sbm_ros.cli.live_options import add_device_arguments, chosen_devices, live_topics, require_ros
 from sbm_ros.cli.options import add_camera_options, chosen_camera
 from sbm_ros.core.camera import Camera
 from sbm_ros.core.errors import SbmError
@@ -33,8 +32,10 @@ from sbm_ros.training.calibration.labellers import Hint
 from sbm_ros.training.calibration.own_voice import OwnVoiceRecorder
 from sbm_ros.vision.marker import DEFAULT_SIZE, Marker
 
-REPORT_EVERY = 10  # samples from a bag
-MIN_SHARE = 0.15  # of the pictures: a hint that held for fewer only marks a start or a change
+# Samples from a bag between two lines of progress.
+REPORT_EVERY = 10
+# A hint that held for a smaller fraction of the pictures only marks a start or a change.
+MIN_HINT_FRACTION = 0.15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -185,7 +186,7 @@ def _bag_items(
 
 def _main_obstacles(obstacles: Counter[Hint]) -> str:
     """The hints that held for a good part of the pictures, the commonest first."""
-    least = MIN_SHARE * obstacles.total()
+    least = MIN_HINT_FRACTION * obstacles.total()
     hints = [hint for hint, count in obstacles.most_common() if count >= least]
     return ". ".join(hint.value for hint in hints) or "Check that its pictures can be decoded"
 
@@ -210,8 +211,7 @@ def _listen(
     done: Callable[[], bool] = lambda: False,
 ) -> None:
     """Run the calibrator node until Ctrl-C, or until it is `done`."""
-    if find_spec("rclpy") is None:
-        raise SbmError("ROS 2 is not set up here", "Source its setup file, or give --bag")
+    require_ros("With --bag, `sbm calibrate` needs no ROS")
     parameters = {"dataset": str(args.output), **parameters}
     parameters |= audio_parameters(options) | image_parameters(options)
     if args.channels is not None:

@@ -2,17 +2,16 @@
 
 import argparse
 import json
-import os
 import shutil
 import sys
 from collections import deque
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from sbm_ros.audio.block import RATE, AudioBlock
+from sbm_ros.cli.live_options import require_ros, stay_on_this_host
 from sbm_ros.cli.printing import terminal_progress
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.files import atomic_path
@@ -31,9 +30,16 @@ from sbm_ros.simulation.studio import Studio, across_picture, render_training_se
 from sbm_ros.simulation.turning import TurningHead, TurningView, scripted
 from sbm_ros.training.trainer import train
 
+# Enough to cover the camera's view, and few enough to train on in seconds.
 RECORDINGS = 200
-TRAINING, MODEL, BAG = "training", "model.npz", "scene"
-RESULTS, LOG, VIDEO, VOICES = "results.jsonl", "nodes.log", "demo.mp4", "voices"
+# What the demo writes into its folder.
+TRAINING = "training"
+MODEL = "model.npz"
+BAG = "scene"
+RESULTS = "results.jsonl"
+LOG = "nodes.log"
+VIDEO = "demo.mp4"
+VOICES = "voices"
 # This file also marks the folder as the demo's own, so that a rerun may clear it.
 CREDITS_FILE = "sbm_demo.txt"
 CREDITS = """Made by `sbm demo`, which replaces these files when it runs again.
@@ -68,9 +74,8 @@ def run(args: argparse.Namespace) -> int:
         _write_bag(folder / BAG, scripted(DEMO, Studio(seed=1)), view)
         print(f"Wrote {folder / MODEL} and the bag {folder / BAG}")
         return 0
-    if find_spec("rclpy") is None or find_spec("sbm_ros.msg") is None:
-        raise SbmError("ROS 2 or this package's messages cannot be found", "Run `make demo`")
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")  # turn no real head
+    require_ros()
+    stay_on_this_host()
     # First of all, because importing the ROS wheels may start Python afresh.
     from sbm_ros.runner.closed_loop import run_closed_loop
 

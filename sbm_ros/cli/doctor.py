@@ -5,11 +5,10 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Mapping, Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 from sbm_ros.cli.bag_options import add_bag_arguments, bag_options
-from sbm_ros.cli.live_options import add_device_arguments, check_name, chosen_devices
+from sbm_ros.cli.live_options import add_device_arguments, check_name, chosen_devices, require_ros
 from sbm_ros.cli.printing import print_json
 from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.model_file import load_model
@@ -44,11 +43,7 @@ def run(args: argparse.Namespace) -> int:
     ):
         if name and name != "/":
             check_name(name)
-    if not all(map(find_spec, ("rclpy", "sbm_ros.msg"))):
-        raise SbmError(
-            "ROS 2 or this package's messages cannot be found, so no topic can be checked",
-            "Source the workspace, or run `make setup`",
-        )
+    require_ros()
     devices = chosen_devices(args)
     from sbm_ros.runner.checkup import Trial, examine
 
@@ -60,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     trial = Trial(parameters, options.audio_topic, options.image_topic, devices, nodes)
     sections = examine(args.namespace, args.seconds, trial)
     (_print_lines if args.json else _print_checklist)(sections)
-    return int(any(one.level == Level.ERROR for checks in sections.values() for one in checks))
+    return int(any(check.level == Level.ERROR for checks in sections.values() for check in checks))
 
 
 def _print_lines(sections: Mapping[str, Sequence[Check]]) -> None:

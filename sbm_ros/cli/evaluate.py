@@ -6,7 +6,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 from sbm_ros.cli.bag_options import add_channels_arguments, chosen_microphones
-from sbm_ros.cli.options import check_output, read_noise, source_count
+from sbm_ros.cli.options import (
+    add_model_argument,
+    add_noise_argument,
+    check_output,
+    read_noise,
+    source_count,
+)
 from sbm_ros.cli.printing import cell, print_json, terminal_progress
 from sbm_ros.core.errors import SbmError
 from sbm_ros.data.dataset import read_dataset
@@ -21,9 +27,7 @@ _NAME_CAMERA = "To name the camera, put its camera.yaml in the data set's folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "model", type=Path, metavar="MODEL", help="a file from `sbm train`, or a head file"
-    )
+    add_model_argument(parser)
     parser.add_argument(
         "dataset", type=Path, metavar="DATASET", help="labelled recordings or mixtures"
     )
@@ -33,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="auto|N",
         help="how many sources to ask for (default: as many as are labelled, as in the paper)",
     )
-    parser.add_argument("--noise", type=Path, metavar="WAV", help="the room with nobody speaking")
+    add_noise_argument(parser)
     parser.add_argument(
         "--plot", type=Path, metavar="PNG", help="draw truth, estimates and a map of the error"
     )

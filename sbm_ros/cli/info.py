@@ -3,12 +3,12 @@
 import argparse
 import textwrap
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sbm_ros.audio.block import RATE
+from sbm_ros.cli.options import add_model_argument
 from sbm_ros.cli.printing import print_json
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.model_file import format_of, load_model
@@ -18,9 +18,7 @@ WIDTH = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "model", type=Path, metavar="MODEL", help="a file from `sbm train`, or a head file"
-    )
+    add_model_argument(parser)
     parser.add_argument("--json", action="store_true", help="print one line of JSON")
 
 

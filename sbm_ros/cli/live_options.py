@@ -1,7 +1,9 @@
-"""The flags of the live commands: the drivers' topics, or devices with no driver."""
+"""What the live commands share: the need for ROS, and the flags for topics and devices."""
 
 import argparse
+import os
 import re
+from importlib.util import find_spec
 
 from sbm_ros.audio.input.capture_device import find_device
 from sbm_ros.core.camera import Camera
@@ -12,6 +14,21 @@ from sbm_ros.runner.input_parameters import Devices
 from sbm_ros.vision.video_device import USUAL_SIZE, VideoDevice
 
 _ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
+
+def require_ros(otherwise: str = "") -> None:
+    """Refuse to go on without ROS and the messages. `otherwise` tells what works without them."""
+    if not all(map(find_spec, ("rclpy", "sbm_ros.msg"))):
+        remedy = "Source the workspace, or run `make setup`"
+        raise SbmError(
+            "ROS 2 or this package's messages cannot be found",
+            f"{remedy}. {otherwise}" if otherwise else remedy,
+        )
+
+
+def stay_on_this_host() -> None:
+    """Keep a replay or a simulation from turning the head of a robot on the same network."""
+    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
 
 
 def check_name(name: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sbm_ros.cli.bag_options import add_channels_arguments, chosen_microphones
-from sbm_ros.cli.options import read_noise, source_count
+from sbm_ros.cli.options import add_model_argument, add_noise_argument, read_noise, source_count
 from sbm_ros.cli.printing import cell, print_json, table_row
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError, warn
@@ -33,9 +33,7 @@ Writer = Callable[[Model, str, Array, Sequence[Source]], list[str]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "model", type=Path, metavar="MODEL", help="a file from `sbm train`, or a head file"
-    )
+    add_model_argument(parser)
     parser.add_argument("files", nargs="+", metavar="FILE", help="audio, with the left ear first")
     parser.add_argument(
         "--sources",
@@ -43,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="auto|N",
         help="how many sources each file holds (default: auto, which counts them)",
     )
-    parser.add_argument("--noise", type=Path, metavar="WAV", help="the room with nobody speaking")
+    add_noise_argument(parser)
     add_channels_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print a line of JSON for each file")
 

@@ -17,6 +17,18 @@ from sbm_ros.data.media import read_microphones
 from sbm_ros.tracking.head_pose import HEAD_FRAME, check_frame
 
 
+def add_model_argument(parser: argparse.ArgumentParser) -> None:
+    """Add MODEL, which `load_model` opens."""
+    parser.add_argument(
+        "model", type=Path, metavar="MODEL", help="a file from `sbm train`, or a head file"
+    )
+
+
+def add_noise_argument(parser: argparse.ArgumentParser) -> None:
+    """Add --noise, which `read_noise` reads."""
+    parser.add_argument("--noise", type=Path, metavar="WAV", help="the room with nobody speaking")
+
+
 def source_count(text: str) -> int | None:
     """The value of --sources: None for auto."""
     if text == "auto":
@@ -26,7 +38,7 @@ def source_count(text: str) -> int | None:
     return int(text)
 
 
-def read_companion(path: Path, microphones: Microphones | None) -> Array:
+def read_side_recording(path: Path, microphones: Microphones | None) -> Array:
     """A recording that goes with the input. It has the same channels, or the microphones' alone."""
     chosen = microphones or Microphones()
     if chosen.channels is not None and max(chosen.channels) >= open_audio(path).channels:
@@ -38,7 +50,7 @@ def read_noise(path: Path | None, microphones: Microphones | None = None) -> Arr
     """The audio of --noise, if that was given."""
     if path is None:
         return None
-    noise = read_companion(path, microphones)
+    noise = read_side_recording(path, microphones)
     if not noise.any():
         raise SbmError(
             f"{path} holds only zeros, which no room sounds like",
@@ -103,8 +115,7 @@ def robot_options(args: argparse.Namespace) -> RobotOptions:
 
 def check_folder(path: Path, flag: str) -> None:
     """Refuse a folder for `flag` that cannot be made, or written into."""
-    folder = next(one for one in (path.resolve(), *path.resolve().parents) if one.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+    if folder := _obstacle(path.resolve()):
         raise SbmError(
             f"Cannot write into {path}: {folder} is not a writable folder",
             f"Give {flag} another folder",
@@ -118,6 +129,11 @@ def check_output(path: Path, flag: str, others: Iterable[Path | None]) -> None:
         raise SbmError(f"The output {path} is a folder", remedy)
     if path.resolve() in [other.resolve() for other in others if other is not None]:
         raise SbmError(f"The output {path} is also an input or another output", remedy)
-    folder = next(parent for parent in path.resolve().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+    if folder := _obstacle(path.resolve().parent):
         raise SbmError(f"Cannot write {path}: {folder} is not a writable folder", remedy)
+
+
+def _obstacle(folder: Path) -> Path | None:
+    """The nearest that exists of `folder` and its parents, unless that is a writable folder."""
+    nearest = next(place for place in (folder, *folder.parents) if place.exists())
+    return None if nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK) else nearest

@@ -8,8 +8,10 @@ from sbm_ros.localization.interface import Progress
 from sbm_ros.output.json_lines import rounded
 
 BAR_WIDTH = 30
-# A log file gets a line at each quarter of a stage, a terminal a redraw at each hundredth.
-LOG_STEPS, TERMINAL_STEPS = 4, 100
+# A log file gets a line at each quarter of a stage, so that it stays short.
+LOG_STEPS = 4
+# A terminal gets a redraw at each hundredth, so that the bar moves smoothly.
+TERMINAL_STEPS = 100
 
 
 def print_json(data: object) -> None:

@@ -2,15 +2,22 @@
 
 import argparse
 import math
-import os
 import sys
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 
 from sbm_ros.cli.bag_options import add_bag_arguments, bag_options
-from sbm_ros.cli.live_options import add_device_arguments, check_name, chosen_devices, live_topics
+from sbm_ros.cli.live_options import (
+    add_device_arguments,
+    check_name,
+    chosen_devices,
+    live_topics,
+    require_ros,
+    stay_on_this_host,
+)
 from sbm_ros.cli.options import (
+    add_model_argument,
+    add_noise_argument,
     add_robot_arguments,
     check_output,
     read_noise,
@@ -50,19 +57,19 @@ from sbm_ros.runner.supervisor import Stopped, stop_on_signals
 from sbm_ros.vision.framing import AS_IT_IS
 
 # A talker is announced again after this much silence, and not at every word.
-ANNOUNCE_SECONDS = 1.0
+ANNOUNCE_S = 1.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", type=Path, metavar="MODEL", help="a file from `sbm train`, or a head file")
+    add_model_argument(parser)
     add("--bag", type=Path, help="play this bag through the nodes, and exit")
     add("--rate", type=float, help="its speed (default: 1); 0 is as fast as the nodes answer")
     add("--record", type=Path, metavar="BAG", help="write the inputs and results to a new bag")
     add("--composed", action="store_true", help="run all nodes in one process")
     add("--json", action="store_true", help="print a line of JSON for each step")
     add("--sources", type=source_count, metavar="auto|N", help="how many voices sound at once")
-    add("--noise", type=Path, metavar="WAV", help="the room with nobody speaking")
+    add_noise_argument(parser)
     add("--namespace", default=graph.NAMESPACE, help="of the nodes (default: %(default)s)")
     add("--params-file", type=Path, metavar="YAML", help="the nodes' other parameters")
     add_bag_arguments(parser)
@@ -81,13 +88,9 @@ def run(args: argparse.Namespace) -> int:
     _check(args, options)
     options = replace(options, robot=_robot(args, options.microphones))
     topics = None if args.bag is None else check_bag(args.bag, options)
-    if topics is not None:  # a replay must not turn the head of a robot on the same network
-        os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    if find_spec("rclpy") is None or find_spec("sbm_ros.msg") is None:
-        raise SbmError(
-            "ROS 2 or this package's messages cannot be found",
-            "Source the workspace, or run `make setup`. `sbm track` needs no ROS",
-        )
+    if topics is not None:
+        stay_on_this_host()
+    require_ros("`sbm track` needs no ROS")
     devices = chosen_devices(args)
     from sbm_ros.runner.jobs import Job, run_bag, run_live
 
@@ -201,7 +204,7 @@ class _Printer:
         if self._as_json:
             print_json(step_json(t, sources, speakers))
             return
-        self._heard = {who: at for who, at in self._heard.items() if t - at < ANNOUNCE_SECONDS}
+        self._heard = {who: at for who, at in self._heard.items() if t - at < ANNOUNCE_S}
         for speaker in speakers.speakers:
             if (source := speaker.source) is not None:
                 who = f"face {speaker.face.id}" if speaker.face else f"voice {source.id}"

@@ -28,10 +28,13 @@ from sbm_ros.simulation.room import Room, random_room, spread_over
 from sbm_ros.simulation.sofa import read_sofa
 from sbm_ros.simulation.studio import DISTANCE, across_picture, render_training_set
 
-DEFAULT_RANGE = np.array([[-45.0, 45.0], [-25.0, 25.0]])  # degrees: a wide camera's view
+# Azimuths and elevations in degrees: a wide camera's view.
+DEFAULT_RANGE = np.array([[-45.0, 45.0], [-25.0, 25.0]])
 ALL_ROUND = np.array([[-180.0, 180.0], [-90.0, 90.0]])
-MAX_GAP = 16.0  # degrees from a measurement, which lets through a grid of 20 by 20
-MAX_OVERHANG = 2.5  # degrees above or below all measurements
+# The furthest from a measurement, which lets through a grid of 20 by 20 degrees.
+MAX_GAP_DEG = 16.0
+# The furthest above or below all measurements, since nothing is known beyond them.
+MAX_OVERHANG_DEG = 2.5
 LIMITS = {"count": (10, 20_000), "rooms": (0, 20_000), "distance": (0.5, 5), "seed": (0, 2**32)}
 
 log = logging.getLogger(__name__)
@@ -178,7 +181,10 @@ def _directions(
     if head is None:
         return directions
     overhang = max(measured[1, 0] - ranges[1, 0], ranges[1, 1] - measured[1, 1])
-    if overhang > MAX_OVERHANG or np.degrees(head.gaps(unit_vectors(directions)).max()) > MAX_GAP:
+    if (
+        overhang > MAX_OVERHANG_DEG
+        or np.degrees(head.gaps(unit_vectors(directions)).max()) > MAX_GAP_DEG
+    ):
         raise SbmError(
             f"{args.head} has no measurements near part of {_describe(ranges)}",
             f"Narrow --azimuth and --elevation: the file spans {_describe(measured)}",

@@ -13,6 +13,8 @@ from sbm_ros.cli.bag_options import add_bag_arguments
 from sbm_ros.cli.options import (
     add_camera_options,
     add_file_arguments,
+    add_model_argument,
+    add_noise_argument,
     add_robot_arguments,
     check_folder,
     check_output,
@@ -37,15 +39,16 @@ from sbm_ros.vision.face_tracking import FaceTracker
 
 BLANK_SIZE = (640, 480)
 # Steps that a fault must last for: more than a second.
-PATIENCE = 40
+FAULT_STEPS = 40
 # A verdict on the microphones or the camera has waited for its evidence already, so few steps do.
-# One that is later withdrawn for most of the time counts only after the second number (10 s).
-BRIEF, LASTING = 10, 300
+MIN_VERDICT_STEPS = 10
+# A verdict that has held for 10 s counts even if it is withdrawn for most of the time after.
+LASTING_VERDICT_STEPS = 300
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", type=Path, metavar="MODEL", help="a file from `sbm train`, or a head file")
+    add_model_argument(parser)
     add("input", type=Path, metavar="INPUT", help="an audio file, a video with sound, or a bag")
     add("--video", type=Path, metavar="FILE", help="pictures that start with the audio")
     add("--render", type=Path, metavar="MP4", help="write the annotated video, with its sound")
@@ -58,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="auto|N",
         help="how many voices sound whenever any does (default: auto, which counts them)",
     )
-    add("--noise", type=Path, metavar="WAV", help="the room with nobody speaking")
+    add_noise_argument(parser)
     add("--detector", choices=DETECTORS, default="auto", help="of faces (default: auto)")
     add("--weights", type=Path, metavar="ONNX", help="YuNet's (default: the installed ones)")
     add_camera_options(parser, "the video's camera, for a model without one")
@@ -129,7 +132,7 @@ class _Faults:
     def note(self, fault: SbmError | None) -> None:
         if fault is not None:
             self._steps[fault.remedy] += 1
-            if self._steps[fault.remedy] == PATIENCE:
+            if self._steps[fault.remedy] == FAULT_STEPS:
                 warn(self._name, fault.cause, fault.remedy)
 
 
@@ -143,13 +146,14 @@ class _Verdicts:
         self._since_first: Counter[str] = Counter()
 
     def note(self, verdicts: list[SbmError]) -> None:
-        self._latest |= {one.remedy: one for one in verdicts}
-        self._held.update(one.remedy for one in verdicts)
+        self._latest |= {verdict.remedy: verdict for verdict in verdicts}
+        self._held.update(verdict.remedy for verdict in verdicts)
         self._since_first.update(self._latest.keys())
 
     def conclude(self) -> None:
         for remedy, verdict in self._latest.items():
-            if self._held[remedy] >= min(max(BRIEF, self._since_first[remedy] / 2), LASTING):
+            needed = max(MIN_VERDICT_STEPS, self._since_first[remedy] / 2)
+            if self._held[remedy] >= min(needed, LASTING_VERDICT_STEPS):
                 warn(self._name, verdict.cause, remedy)
 
 

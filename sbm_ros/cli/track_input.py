@@ -24,9 +24,9 @@ from sbm_ros.tracking.head_pose import BASE_FRAME, HEAD_FRAME, HeadPose
 from sbm_ros.tracking.transforms import Transform, TransformTree
 
 # The robot's own state is given this far ahead of the audio, as a bag's is.
-LEAD_SECONDS = 0.5
+LEAD_S = 0.5
 # Poses from a file are given this often, which follows a neck to a hundredth of a degree.
-POSE_SECONDS = 0.008
+POSE_S = 0.008
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def _with_playback(items: Iterator[Item], pieces: Iterator[Array]) -> Iterator[I
     """`items` with `pieces` (1, n) in place of any playback of their own."""
     piece, given = next(pieces, None), 0
     for item, start, end in _spans(items):
-        while piece is not None and (time := start + given / RATE) < end + LEAD_SECONDS:
+        while piece is not None and (time := start + given / RATE) < end + LEAD_S:
             yield Playback(piece[0], time)
             given += piece.shape[1]
             piece = next(pieces, None)
@@ -112,7 +112,7 @@ def _with_playback(items: Iterator[Item], pieces: Iterator[Array]) -> Iterator[I
 def _with_poses(items: Iterator[Item], head: HeadPath, path: Path) -> Iterator[Item]:
     given, warned = 0, False
     for item, start, end in _spans(items):
-        while start + (t := given * POSE_SECONDS) < end + LEAD_SECONDS:
+        while start + (t := given * POSE_S) < end + LEAD_S:
             given += 1
             if (rotation := head.at(t)) is not None:
                 yield Transform(BASE_FRAME, HEAD_FRAME, rotation, start + t)

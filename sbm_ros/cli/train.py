@@ -10,8 +10,8 @@ from sbm_ros.cli.options import (
     add_camera_options,
     check_output,
     chosen_camera,
-    read_companion,
     read_noise,
+    read_side_recording,
 )
 from sbm_ros.cli.printing import terminal_progress
 from sbm_ros.core.microphones import Microphones
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         method=args.method,
         camera=chosen_camera(args),
         noise=args.noise and read_noise(args.noise, theirs(args.noise)),
-        own_voice=args.own_voice and read_companion(args.own_voice, theirs(args.own_voice)),
+        own_voice=args.own_voice and read_side_recording(args.own_voice, theirs(args.own_voice)),
         microphones=chosen,
         max_sources=args.max_sources,
         progress=terminal_progress(),

@@ -31,9 +31,12 @@ from sbm_ros.training.calibration.labellers import Hint
 from sbm_ros.training.calibration.own_voice import ENOUGH_S, OwnVoiceRecorder
 from sbm_ros.vision.marker import DEFAULT_SIZE, MAX_OFFSET, SIZES, Marker
 
-DRAW_PERIOD = 0.09  # ten pictures a second are enough to aim by
-HINT_SECONDS = 2.5  # a hint that has held for longer than a move and a pause is worth a line
-TELL_SECONDS = 5  # of the robot's speech, between two lines about it
+# Ten pictures a second are enough to aim by.
+DRAW_PERIOD_S = 0.09
+# A hint that has held for longer than a move and a pause is worth a line.
+HINT_S = 2.5
+# This much of the robot's speech lies between two lines about it.
+TELL_S = 5
 _ALL_IS_WELL = (Hint.TAKING, Hint.MOVE_ON, Hint.ALREADY_TAKEN)
 
 
@@ -95,7 +98,7 @@ class CalibratorNode(SbmNode):
 
     def _on_picture(self, picture: Picture) -> None:
         self._calibrator.push_image(picture.time, picture.bgr)
-        if self._coverage.watched and abs(picture.time - self._drawn) >= DRAW_PERIOD:
+        if self._coverage.watched and abs(picture.time - self._drawn) >= DRAW_PERIOD_S:
             self._drawn = picture.time
             image = self._calibrator.draw(picture.bgr)
             self._coverage.publish(image_to_msg(image, header(picture.time, picture.frame_id)))
@@ -108,12 +111,12 @@ class CalibratorNode(SbmNode):
             log.info("The room's silence is recorded.")
         if (count := len(calibrator.store.samples)) != self._told_count:
             self._told_count, coverage = count, calibrator.coverage
-            self._hint_due = now + HINT_SECONDS
+            self._hint_due = now + HINT_S
             log.info(coverage.text())
             if coverage.enough:
                 log.info(f"That is enough. Press Ctrl-C, then run: {train_command(calibrator)}")
         if calibrator.hint is not self._hint:
-            self._hint, self._hint_due = calibrator.hint, now + HINT_SECONDS
+            self._hint, self._hint_due = calibrator.hint, now + HINT_S
         elif now > self._hint_due:
             self._hint_due = float("inf")
             log.info(f"{self._hint.value}.")
@@ -162,7 +165,7 @@ class _OwnVoiceRecording:
         recorder = self._recorder
         if recorder.saved:
             return Check("own_voice", Level.OK, "The robot's voice is recorded.")
-        if seconds := recorder.seconds // TELL_SECONDS * TELL_SECONDS:
+        if seconds := recorder.seconds // TELL_S * TELL_S:
             return Check("own_voice", Level.OK, f"{seconds:g} s of speech, of {ENOUGH_S:g}.")
         if recorder.fault is not None:
             return Check("own_voice", Level.WARN, str(recorder.fault))

@@ -53,7 +53,7 @@ class FaceDetectorNode(SbmNode):
             declare_path(self, "model", "With fixed_frame: as for fusion")
             return
         camera = declare_model_camera(self)
-        CameraInfoTopic(self, camera, lambda one: setattr(self._tracker, "camera", one))
+        CameraInfoTopic(self, camera, lambda live: setattr(self._tracker, "camera", live))
 
     def _on_picture(self, picture: Picture) -> None:
         self._last = self._tracker.push(picture.time, picture.bgr)

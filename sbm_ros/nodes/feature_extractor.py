@@ -10,12 +10,12 @@ from sbm_ros.audio.extractor import FeatureExtractor
 from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.audio_messages import CHANNELS, audio_topic, features_codec
 from sbm_ros.ros.checks import Check, Level
-from sbm_ros.ros.companion import Companion
 from sbm_ros.ros.inputs import from_node
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.own_voice_topics import OwnVoiceTopics
 from sbm_ros.ros.parameters import declare_model, declare_path
 from sbm_ros.ros.process import run_nodes
+from sbm_ros.ros.synchronizer import IndexSynchronizer
 
 
 class FeatureExtractorNode(SbmNode):
@@ -35,7 +35,7 @@ class FeatureExtractorNode(SbmNode):
         self._extractor = FeatureExtractor(model.settings, floor, model.own_voice, model.trim)
         self._microphones = model.mapping.microphones
         OwnVoiceTopics(self, self._extractor.push_playback, self._extractor.push_robot_speaking)
-        playback = Companion(self, CHANNELS, "playback_audio", self._on_audio)
+        playback = IndexSynchronizer(self, CHANNELS, "playback_audio", self._on_audio)
         self.receive(*audio_topic(self._microphones), playback.push, from_node("audio_input"))
         self.checks.append(self._check_own_voice)
         self._clean = self.provide(CHANNELS, "clean_audio")

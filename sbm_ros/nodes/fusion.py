@@ -11,11 +11,11 @@ from sbm_ros.localization.sources import SourceFrame
 from sbm_ros.ros import conversions
 from sbm_ros.ros.camera_info import CameraInfoTopic
 from sbm_ros.ros.checks import Check, Level
-from sbm_ros.ros.companion import SourceTopics
 from sbm_ros.ros.inputs import from_node
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare, declare_model_camera
 from sbm_ros.ros.process import run_nodes
+from sbm_ros.ros.synchronizer import SourceTopics
 from sbm_ros.ros.tf_topics import TfTopics
 from sbm_ros.vision.faces import FaceFrame
 

@@ -19,7 +19,7 @@ from sbm_ros.ros.hri.face_views import MAX_WAITING, PicturePairing, cropped, pla
 from sbm_ros.ros.hri.people import People, VoiceFeed
 from sbm_ros.ros.hri.topics import IdTopics, MatchTopic, audio_data, facing_the_head, hri_types
 from sbm_ros.ros.image_topics import ImageTopics, Picture
-from sbm_ros.ros.inputs import SILENT_SECONDS, from_node
+from sbm_ros.ros.inputs import SILENT_S, from_node
 from sbm_ros.ros.node import DEPTH, SbmNode
 from sbm_ros.ros.parameters import declare, declare_head_frame, declare_model_camera
 from sbm_ros.ros.process import run_nodes
@@ -111,7 +111,7 @@ class _Voices:
         self._topics.withdraw()
 
     def _tick(self) -> None:
-        if time.monotonic() - self._speakers.heard > SILENT_SECONDS:
+        if time.monotonic() - self._speakers.heard > SILENT_S:
             self.end()
 
     def _on_speakers(self, frame: SpeakerFrame, frame_id: str) -> None:
@@ -150,7 +150,7 @@ class _Voices:
     def _check_audio(self) -> Check | None:
         """Silence is no fault here, since a voice may pause."""
         audio = self._audio
-        waited = time.monotonic() - audio.subscribed > SILENT_SECONDS
+        waited = time.monotonic() - audio.subscribed > SILENT_S
         if audio.wanted and waited and not audio.has_publisher:
             absent = SbmError(
                 f"Nothing publishes {audio.name}, so the voices' audio is silent",
@@ -168,7 +168,9 @@ class _Faces:
         self._head_frame, self._region = declare_head_frame(node), hri_types()[2]
         self._topics = IdTopics(node, "faces", {"roi": (self._region, 10), "cropped": (Image, 2)})
         self._camera: Camera | None = None
-        CameraInfoTopic(node, declare_model_camera(node), lambda one: setattr(self, "_camera", one))
+        CameraInfoTopic(
+            node, declare_model_camera(node), lambda live: setattr(self, "_camera", live)
+        )
         self._pairing, self._camera_frame = PicturePairing(), ""
         self._images = ImageTopics(node, self._on_picture, wanted=False)
         silence = from_node("face_detector", Level.WARN)
@@ -181,7 +183,7 @@ class _Faces:
         self._topics.withdraw()
 
     def _tick(self) -> None:
-        if time.monotonic() - self._faces.heard > SILENT_SECONDS:
+        if time.monotonic() - self._faces.heard > SILENT_S:
             self.end()
         self._images.wanted = bool(self._topics.watched("cropped"))
         if not self._images.wanted:

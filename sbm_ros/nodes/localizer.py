@@ -9,12 +9,12 @@ from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.sources import MAX_SOURCES
 from sbm_ros.ros.audio_messages import CHANNELS, end_index, features_codec
 from sbm_ros.ros.checks import Check, Level
-from sbm_ros.ros.companion import Companion, only_sounds
 from sbm_ros.ros.conversions import SOURCES
 from sbm_ros.ros.inputs import from_node
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare, declare_model
 from sbm_ros.ros.process import run_nodes
+from sbm_ros.ros.synchronizer import IndexSynchronizer, only_sounds
 from sbm_ros.ros.tf_topics import TfTopics
 from sbm_ros.tracking.stream_localizer import StreamingLocalizer
 
@@ -39,7 +39,7 @@ class LocalizerNode(SbmNode):
             (0.0, 1.0),
             on_change=lambda value: setattr(localizer, "voice_threshold", value),
         )
-        self._audio = Companion(self, CHANNELS, "clean_audio", self._on_features, end_index)
+        self._audio = IndexSynchronizer(self, CHANNELS, "clean_audio", self._on_features, end_index)
         silence = from_node("feature_extractor")
         self.receive(features_codec(model.settings), "features", self._audio.push, silence)
         self.checks += [self._check_detector, self._check_wiring]

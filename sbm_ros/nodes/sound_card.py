@@ -13,7 +13,7 @@ from sbm_ros.ros.parameters import declare
 from sbm_ros.ros.process import run_nodes
 
 # A device that gives nothing for this long is gone.
-GONE_SECONDS = 1.0
+GONE_S = 1.0
 
 
 class SoundCardNode(DeviceNode):
@@ -30,7 +30,7 @@ class SoundCardNode(DeviceNode):
         stamped, _, info = audio_types()
         self._audio = self.create_publisher(stamped, "audio_stamped", DEPTH)
         self._info = info and self.create_publisher(info, "audio_info", qos.profile(1, True, True))
-        self._start(GONE_SECONDS, Level.ERROR)
+        self._start(GONE_S, Level.ERROR)
 
     def _open(self) -> Capture:
         capture = Capture(self._name, self._channels)

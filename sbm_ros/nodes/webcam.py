@@ -10,7 +10,7 @@ from sbm_ros.ros import qos
 from sbm_ros.ros.checks import Level
 from sbm_ros.ros.conversions import header, image_to_msg
 from sbm_ros.ros.device_node import DeviceNode
-from sbm_ros.ros.inputs import SILENT_SECONDS
+from sbm_ros.ros.inputs import SILENT_S
 from sbm_ros.ros.parameters import declare
 from sbm_ros.ros.process import run_nodes
 from sbm_ros.vision.video_device import USUAL_SIZE, VideoDevice
@@ -39,7 +39,7 @@ class WebcamNode(DeviceNode):
             )
         self._described: tuple[int, ...] = ()
         self._image = self.create_publisher(Image, "image", 2)
-        self._start(SILENT_SECONDS, Level.WARN)
+        self._start(SILENT_S, Level.WARN)
 
     def _open(self) -> VideoDevice:
         return VideoDevice(self._name, self._size)

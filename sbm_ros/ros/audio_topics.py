@@ -1,6 +1,5 @@
 """A driver's audio topics as checked blocks, with the parameters that describe them."""
 
-import dataclasses
 import secrets
 import time
 from collections import deque
@@ -18,44 +17,27 @@ from sbm_ros.core.errors import SbmError
 from sbm_ros.core.microphones import EARS, MAX_CHANNELS, Microphones
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.driver_messages import audio_types
-from sbm_ros.ros.inputs import SILENT_SECONDS, Input, Silence
-from sbm_ros.ros.node import DEPTH, TICK_SECONDS, SbmNode
+from sbm_ros.ros.inputs import SILENT_S, Input, Silence
+from sbm_ros.ros.node import DEPTH, TICK_S, SbmNode
 from sbm_ros.ros.parameters import declare
 from sbm_ros.ros.params_file import microphones_in
 from sbm_ros.ros.qos import RELIABILITIES
 
-# The earliest arrival among this many steps, a second's worth, sets the pace.
-STEPS = 32
-# Most chunks come within this of the earliest, and a result waits no longer for it.
-SLACK_S = 0.002
-
 # Some drivers send chunks of 1 ms, and they are small.
 AUDIO_DEPTH = 4 * DEPTH
 # ros-drivers sends each chunk on both topics. `audio` is used once `audio_stamped` is this quiet.
-STAMPED_SECONDS = 1.0
+STAMPED_S = 1.0
 # The first chunks on `audio` wait this long for stamped twins, whose topic may connect later.
-TWIN_SECONDS = 0.3
+TWIN_S = 0.3
+# The earliest arrival among this many steps, a second's worth, sets the pace.
+PACE_STEPS = 32
+# Most chunks come within this of the earliest, and a result waits no longer for it.
+PACE_SLACK_S = 0.002
 
 _SILENCE = Silence(
     Level.ERROR,
     "Check that the audio driver runs, and that audio:= (launch) or a remapping names its topics",
 )
-
-
-class StepPace:
-    """Follows one driver's arrivals."""
-
-    def __init__(self) -> None:
-        self._origins: deque[float] = deque(maxlen=STEPS)
-
-    def next_step(self, block: AudioBlock, chunk_s: float, arrived: float) -> float:
-        """That time, given that `block` ends with a chunk of `chunk_s` that has just `arrived`."""
-        end = block.index + block.samples.shape[1]
-        self._origins.append(arrived - end / RATE)
-        chunks = -(-(STEP - end % STEP) // max(round(chunk_s * RATE), 1))
-        if chunks == 1:
-            return arrived
-        return float(min(self._origins) + end / RATE + chunks * chunk_s + SLACK_S)
 
 
 def declare_mono_topics(node: SbmNode) -> tuple[str, ...]:
@@ -187,12 +169,12 @@ class AudioTopics:
             self._held.append((message, self._plain.sent()))
 
     def _stamped_flows(self) -> bool:
-        return time.monotonic() - self._stamped.heard < STAMPED_SECONDS
+        return time.monotonic() - self._stamped.heard < STAMPED_S
 
     def _choose(self) -> None:
         now = time.monotonic()
         self._plain.wanted = not self._stamped_flows()
-        patience = STAMPED_SECONDS if self._stamped.publishers else TWIN_SECONDS
+        patience = STAMPED_S if self._stamped.publishers else TWIN_S
         if self._held and now - self._held_since > patience:
             self._emit(self.ingest.flush())
             held, self._held, self._plain_in_use = self._held, [], True
@@ -201,15 +183,15 @@ class AudioTopics:
 
     def _tick(self) -> None:
         now = time.monotonic()
-        if now - self._heard() > TICK_SECONDS:
+        if now - self._heard() > TICK_S:
             self._emit(self.ingest.release())
-        gone = not any(one.publishers for one in self._inputs)
-        if self._open and gone and now - self._heard() > TWIN_SECONDS:
+        gone = not any(topic.publishers for topic in self._inputs)
+        if self._open and gone and now - self._heard() > TWIN_S:
             self._open = self._plain_in_use = False
             self._emit(self.ingest.flush())
 
     def _heard(self) -> float:
-        return max(one.heard for one in self._inputs)
+        return max(topic.heard for topic in self._inputs)
 
     def _push(self, message: Any, sent: float, topic: Input | None = None) -> None:
         self._open = True
@@ -222,7 +204,7 @@ class AudioTopics:
 
     def _emit(self, blocks: list[AudioBlock]) -> None:
         for block in blocks:
-            self._on_block(dataclasses.replace(block, stream=self._first_stream + block.stream))
+            self._on_block(replace(block, stream=self._first_stream + block.stream))
 
     def _check(self) -> Check:
         status = self.ingest.status
@@ -242,7 +224,7 @@ class AudioTopics:
             "stamped": status.stamped,
             "jitter_ms": status.jitter_s * 1e3,
         }
-        flowing = time.monotonic() - self._heard() < SILENT_SECONDS
+        flowing = time.monotonic() - self._heard() < SILENT_S
         if status.faults and (flowing or not status.chunks):
             level = Level.ERROR if status.faults[0].blocking else Level.WARN
             message = " ".join(map(str, status.faults))
@@ -260,3 +242,19 @@ class AudioTopics:
         if not status.stamped:
             message += "; no usable stamps, so times of sending are used"
         return Check("microphones", Level.OK, message, values)
+
+
+class StepPace:
+    """Predicts when a driver's chunks will complete the next step, to sleep until then."""
+
+    def __init__(self) -> None:
+        self._origins: deque[float] = deque(maxlen=PACE_STEPS)
+
+    def next_step(self, block: AudioBlock, chunk_s: float, arrived: float) -> float:
+        """That time, given that `block` ends with a chunk of `chunk_s` that has just `arrived`."""
+        end = block.index + block.samples.shape[1]
+        self._origins.append(arrived - end / RATE)
+        chunks = -(-(STEP - end % STEP) // max(round(chunk_s * RATE), 1))
+        if chunks == 1:
+            return arrived
+        return float(min(self._origins) + end / RATE + chunks * chunk_s + PACE_SLACK_S)

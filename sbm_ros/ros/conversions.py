@@ -121,14 +121,14 @@ def _set_step(message: Any, frame: SourceFrame | SpeakerFrame, frame_id: str) ->
 
 
 def _set_each(
-    parts: list[Any], kind: type, set_one: Callable[[Any, Any], None], values: Sequence[Any]
+    parts: list[Any], kind: type, set_part: Callable[[Any, Any], None], values: Sequence[Any]
 ) -> None:
     """Make `parts` one message of the type `kind` for each of `values`."""
     del parts[len(values) :]
     for place, value in enumerate(values):
         if place == len(parts):
             parts.append(kind())
-        set_one(parts[place], value)
+        set_part(parts[place], value)
 
 
 def _set_source(message: msg.SoundSource, source: Source) -> None:

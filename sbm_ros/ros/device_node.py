@@ -10,8 +10,10 @@ from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.node import SbmNode
 
-# A device that is gone is looked for this often. At the end, one that hangs is waited for as long.
-RETRY_SECONDS = 1.0
+# A device that is gone is looked for this often.
+RETRY_S = 1.0
+# At the end, a device that hangs is waited for this long.
+CLOSE_S = 1.0
 
 
 class Device(Protocol):
@@ -35,7 +37,7 @@ class DeviceNode(SbmNode, ABC):
         """Free the device too."""
         if self._thread is not None:
             self._ending.set()
-            self._thread.join(RETRY_SECONDS)
+            self._thread.join(CLOSE_S)
         super().destroy_node()
 
     @abstractmethod
@@ -64,7 +66,7 @@ class DeviceNode(SbmNode, ABC):
 
     def _capture(self, device: Device) -> None:
         self._drain(device)
-        while not self._ending.wait(RETRY_SECONDS):
+        while not self._ending.wait(RETRY_S):
             with suppress(SbmError):
                 self._drain(self._reopen())
 

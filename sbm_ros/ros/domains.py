@@ -1,9 +1,13 @@
-"""DDS domains: the ports of each, and a free one for a trial. It imports no ROS."""
+"""DDS domains and their ports: which are free, and which a killed process left broken."""
 
 import fcntl
+import logging
 import os
+import re
 import socket
+import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,6 +20,12 @@ FIRST_PORT = 7400
 DOMAIN_PORTS = 250
 # Above the ids that people choose by hand, and with ports outside Linux's ephemeral range.
 TRIAL_DOMAINS = (*range(60, 101), *range(215, 232))
+# Where Fast DDS keeps its shared-memory ports.
+SHARED_MEMORY = Path("/dev/shm")
+# Fast DDS itself takes a port's maker for dead after this long.
+MAKING_S = 2.0
+# Boost keeps a segment's state in its first four bytes. From this value on, it is finished.
+_FINISHED = 2
 
 
 def domain_ports(domain: int | None = None) -> range:
@@ -80,3 +90,42 @@ def _confined_to(domain: int) -> Iterator[None]:
         for name in values:
             os.environ.pop(name, None)
         os.environ.update(before)
+
+
+def remove_half_made_ports() -> None:
+    """Remove those that this process might open, and warn of any that another user owns.
+
+    A process that is killed while it makes a port leaves the file half-made. Any later one that
+    opens it waits for ever for its maker to finish. `fastdds shm clean` looks only for lock files.
+    """
+    suspects = list(filter(_is_half_made, _shared_memory_ports()))
+    if suspects:
+        time.sleep(MAKING_S)
+    for path in filter(_is_half_made, suspects):
+        try:
+            path.unlink(missing_ok=True)
+        except OSError:
+            logging.getLogger(__name__).warning(
+                "A killed process left %s half-made, and ROS nodes may hang on it as they start. "
+                "Remove it as its owner or as root",
+                path,
+            )
+
+
+def _shared_memory_ports() -> list[Path]:
+    """Those of this domain, and those below the first domain's, which all share."""
+    ours = domain_ports()
+    return [
+        path
+        for path in SHARED_MEMORY.glob("fast*_port*")
+        if (name := re.fullmatch(r"fast(?:dds|rtps)_port(\d+)", path.name))
+        and (int(name[1]) in ours or int(name[1]) < FIRST_PORT)
+    ]
+
+
+def _is_half_made(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return int.from_bytes(file.read(4), sys.byteorder) < _FINISHED
+    except OSError:  # it has just been closed, or is not ours to open
+        return False

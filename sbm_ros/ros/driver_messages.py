@@ -18,6 +18,7 @@ from sbm_ros.ros.conversions import header
 _PORTAUDIO = {"F32LE": (1, "float32_data", "f"), "S16LE": (8, "int16_data", "h")}
 SPEECH_FORMAT = AudioFormat(RATE, 1, "S16LE")
 """What speech recognisers take."""
+IMAGE_TYPES = (message_types.IMAGE, message_types.COMPRESSED_IMAGE, message_types.FFMPEG_PACKET)
 _OTHER_AUDIO = (message_types.NAOQI_AUDIO, message_types.ODAS_AUDIO, message_types.OLD_ODAS_AUDIO)
 
 

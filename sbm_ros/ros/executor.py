@@ -14,18 +14,20 @@ from typing import Any
 from rclpy.executors import SingleThreadedExecutor
 
 from sbm_ros.ros.inputs import Input
-from sbm_ros.ros.node import TICK_SECONDS, SbmNode
+from sbm_ros.ros.node import TICK_S, SbmNode
 
 # For the executor's other work: warnings of subscribers whose QoS cannot be met.
-POLL_SECONDS = 2.0
-# At the start the publishers are being discovered, and each tick's wait delays the first result.
-EAGER_SECONDS, EAGER_TICK_SECONDS = 1.0, 0.04
+POLL_S = 2.0
+# For this long after the start the publishers are being discovered, and the nodes tick faster.
+EAGER_S = 1.0
+# The tick meanwhile, since each one's wait delays the first result.
+EAGER_TICK_S = 0.04
 # The executor does one thing a call, and may turn to this many others before a service.
 MAX_CALLS = 50
 # Messages that are taken at once from an input that has been idle: a step's chunks of 10 ms.
 CATCH_UP = 4
 # An early input that is silent for this long is waited for, which costs less than asking it.
-QUIET_SECONDS = 0.5
+QUIET_S = 0.5
 
 
 def spin(nodes: Sequence[SbmNode], done: Callable[[], bool]) -> None:
@@ -68,9 +70,9 @@ def _spin_directly(
             for node in nodes:
                 node.tick()
             now = time.monotonic()
-            eager = now - started < EAGER_SECONDS
-            _serve_inputs(nodes, now + (EAGER_TICK_SECONDS if eager else TICK_SECONDS))
-            if now - polled > POLL_SECONDS:
+            eager = now - started < EAGER_S
+            _serve_inputs(nodes, now + (EAGER_TICK_S if eager else TICK_S))
+            if now - polled > POLL_S:
                 polled = now
                 executor.spin_once(timeout_sec=0)
             for _ in range(MAX_CALLS):
@@ -85,32 +87,35 @@ def _spin_directly(
 def _serve_inputs(nodes: Sequence[SbmNode], deadline: float) -> None:
     """Deliver messages until `deadline`. Waking up is the dear part, so it does so seldom."""
     inputs = {
-        each: one for node in nodes for one in node.inputs for each in one.subscriptions.values()
+        sub: topic
+        for node in nodes
+        for topic in node.inputs
+        for sub in topic.subscriptions.values()
     }
-    clocks: list[Any] = [one for node in nodes for one in node.subscriptions if one not in inputs]
-    early = {each: one for each, one in inputs.items() if one.early}
-    waking = {each: one for each, one in inputs.items() if not one.early}
-    lately = time.monotonic() - QUIET_SECONDS
-    quiet = [each for each, one in early.items() if one.heard < lately]
+    clocks: list[Any] = [sub for node in nodes for sub in node.subscriptions if sub not in inputs]
+    early = {sub: topic for sub, topic in inputs.items() if topic.early}
+    waking = {sub: topic for sub, topic in inputs.items() if not topic.early}
+    lately = time.monotonic() - QUIET_S
+    quiet = [sub for sub, topic in early.items() if topic.heard < lately]
     flowing = early.keys() - quiet
     waiting = _wait_set(nodes[0], subscriptions=max(len(inputs), 1))
     while (now := time.monotonic()) < deadline:
-        idle = {each: one.idle_until for each, one in waking.items() if one.idle_until > now}
-        awake = [each for each in waking if each not in idle]
+        idle = {sub: topic.idle_until for sub, topic in waking.items() if topic.idle_until > now}
+        awake = [sub for sub in waking if sub not in idle]
         ready = _wait(waiting, quiet + awake, min([deadline, *idle.values()]) - now)
         now = time.monotonic()
         for subscription in clocks:
             if taken := _take(subscription):
                 subscription.callback(taken[0])
-        for subscription, one in early.items():
+        for subscription, topic in early.items():
             if subscription in flowing or subscription in ready:
-                _deliver(subscription, one, one.depth)
-        for subscription, one in waking.items():
+                _deliver(subscription, topic, topic.depth)
+        for subscription, topic in waking.items():
             if subscription in ready:
                 # One chunk of audio for each slow picture would fall ever further behind.
-                _deliver(subscription, one, one.depth if len(ready) > 1 else 1)
+                _deliver(subscription, topic, topic.depth if len(ready) > 1 else 1)
             elif subscription in idle and idle[subscription] <= now:
-                _deliver(subscription, one, CATCH_UP)
+                _deliver(subscription, topic, CATCH_UP)
 
 
 def _wait(waiting: Any, subscriptions: list[Any], seconds: float) -> list[Any]:
@@ -123,15 +128,15 @@ def _wait(waiting: Any, subscriptions: list[Any], seconds: float) -> list[Any]:
         waiting.add_subscription(subscription.handle)
     waiting.wait(round(seconds * 1e9))
     ready = waiting.get_ready_entities("subscription")
-    return [one for one in subscriptions if one.handle.pointer in ready] if ready else []
+    return [sub for sub in subscriptions if sub.handle.pointer in ready] if ready else []
 
 
-def _deliver(subscription: Any, one: Input, most: int) -> None:
+def _deliver(subscription: Any, topic: Input, most: int) -> None:
     for _ in range(most):
         if not (taken := _take(subscription)):
             return
-        one.deliver(*taken)
-        if one.idle_until > one.heard:
+        topic.deliver(*taken)
+        if topic.idle_until > topic.heard:
             return
 
 

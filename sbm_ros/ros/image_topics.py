@@ -24,11 +24,13 @@ from sbm_ros.vision.images import PictureDecoder
 
 # Where both topics flow, the raw one saves the camera's host the encoding and this one the
 # decoding. The compressed one is asked for again once the raw one is this quiet.
-RAW_SECONDS = 1.0
+RAW_S = 1.0
 # One stamp on this many pictures in a row is no capture time.
 STUCK_PICTURES = 3
-# Each video packet needs those before it, so they queue. One this old is decoded and not looked at.
-PACKET_DEPTH, STALE_SECONDS = 50, 0.08
+# Each video packet needs those before it, so two seconds of them may queue.
+PACKET_DEPTH = 50
+# A packet that has queued this long is decoded, and not looked at.
+STALE_S = 0.08
 
 _SILENCE = Silence(
     Level.WARN,
@@ -102,7 +104,7 @@ class ImageTopics:
             raise
         form.fault, form.decoded = None, time.monotonic()
         waited = form.decoded - (form.input.arrived or form.decoded)
-        if pictures and (form.input.depth == 1 or waited < STALE_SECONDS):
+        if pictures and (form.input.depth == 1 or waited < STALE_S):
             own, bgr = pictures[-1]
             captured = self._capture_time(own.header, form.input)
             self._on_picture(Picture(captured, self.framing.picture(bgr), own.header.frame_id))
@@ -148,7 +150,7 @@ class _Form:
 
 
 def _any_works(forms: Sequence[_Form]) -> bool:
-    return any(time.monotonic() - form.decoded < RAW_SECONDS for form in forms)
+    return any(time.monotonic() - form.decoded < RAW_S for form in forms)
 
 
 def _transports(chosen: str) -> dict[str, tuple[Any, int]]:

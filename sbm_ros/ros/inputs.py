@@ -13,24 +13,37 @@ from rclpy.subscription import (
     Subscription,
     SubscriptionEventCallbacks,  # its own module has another name on Humble
 )
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from sbm_ros.core.errors import SbmError
 from sbm_ros.ros import qos
 from sbm_ros.ros.checks import Check, Level
-from sbm_ros.ros.middleware import with_router
 from sbm_ros.vision.camera_topics import is_camera
 
 # Longer than any driver's period or a node's restart.
-SILENT_SECONDS = 3.0
+SILENT_S = 3.0
 # A fault stays in this many seconds of reports, so that one bad message is seen.
-FAULT_SECONDS = 2.0
+FAULT_S = 2.0
 # A message that has queued this long is no hiccup: the node is slow, or one before it was lost.
-BEHIND_SECONDS = 0.5
+BEHIND_S = 0.5
 # The publishers are looked at this often, and also when a silent topic gains or loses one.
-SURVEY_SECONDS = 1.0
+SURVEY_S = 1.0
 # From Iron on, a callback can ask for the middleware's record of each message.
 _HAS_MESSAGE_INFO = hasattr(Subscription, "CallbackType")
 _NUMBER = "publication_sequence_number"
+
+
+@dataclass(frozen=True)
+class Silence:
+    """What it means when nothing comes."""
+
+    level: Level
+    remedy: str
+
+
+def from_node(name: str, level: Level = Level.ERROR) -> Silence:
+    """The silence of a topic that the node `name` should publish."""
+    return Silence(level, f"Check that {name} runs in this namespace and gets its own input")
 
 
 class Input:
@@ -101,7 +114,7 @@ class Input:
         self._refreshed = now
         if now < self._survey_due and (flowing or not self._may_have_changed(now)):
             return
-        self._survey_due = now + SURVEY_SECONDS
+        self._survey_due = now + SURVEY_S
         self.publishers = self._node.get_publishers_info_by_topic(self._topic)
         needed = self._needed() if self.wanted else set()
         if not self.subscriptions:
@@ -114,7 +127,9 @@ class Input:
             self.subscriptions[key] = self._node.create_subscription(
                 self.types[kind],
                 self._topic,
-                (lambda one, info: self.deliver(one, info)) if _HAS_MESSAGE_INFO else self.deliver,
+                (lambda message, info: self.deliver(message, info))
+                if _HAS_MESSAGE_INFO
+                else self.deliver,
                 qos.profile(self.depth, reliable, latched),
                 # `mismatch` tells what rclpy's own warnings would, and with a remedy.
                 event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
@@ -163,7 +178,7 @@ class Input:
         now = time.monotonic()
         rate = (self.messages - self._reported) / max(now - self._counted, 1e-3)
         wait, self._longest_wait = self._longest_wait, 0.0
-        failing = self._failed > min(self._counted, now - FAULT_SECONDS)
+        failing = self._failed > min(self._counted, now - FAULT_S)
         self._reported, self._counted = self.messages, now
         reliable = all(reliable for _, reliable, _ in self.subscriptions)
         values = {
@@ -177,9 +192,9 @@ class Input:
             "queued_ms": wait * 1e3 if self._timed or not self.messages else "unknown",
         }
         if failing:
-            level = Level.WARN if self._failed - self._succeeded < FAULT_SECONDS else Level.ERROR
+            level = Level.WARN if self._failed - self._succeeded < FAULT_S else Level.ERROR
             return Check(name, level, f"{self.name}: {self._fault}", values)
-        if wait > BEHIND_SECONDS and self.depth > 1:
+        if wait > BEHIND_S and self.depth > 1:
             behind = SbmError(
                 f"Messages on {self.name} are held up for {wait:.1f} s",
                 "If this node is busy, free the processor or move it to a faster host. If their "
@@ -208,19 +223,62 @@ class Input:
 
     def _may_have_changed(self, now: float) -> bool:
         """Counting publishers is cheap, but misses one that has just taken another's place."""
-        if self.wanted != bool(self.subscriptions) or now - self.heard < SURVEY_SECONDS:
+        if self.wanted != bool(self.subscriptions) or now - self.heard < SURVEY_S:
             return True
         return self.wanted and self._node.count_publishers(self.name) != len(self.publishers)
 
     def _needed(self) -> set[tuple[str, bool, bool]]:
-        usable = [one for one in self.publishers if one.topic_type in self.types]
-        offered = {one.topic_type for one in usable}
+        usable = [publisher for publisher in self.publishers if publisher.topic_type in self.types]
+        offered = {publisher.topic_type for publisher in usable}
         kind = next((name for name in self.types if name in offered), next(iter(self.types)))
         reliable = qos.read_reliably(usable, self._reliability)
         if usable:  # else a driver that latched will most likely do so when it is back
             self._latching = self._latched and any(map(qos.is_latched, usable))
         # The volatile subscription stays, as it alone hears publishers that keep nothing.
         return {(kind, reliable, False), (kind, reliable, self._latching)}
+
+
+def check_inputs(node: Node, name: str, inputs: Sequence[Input], silence: Silence) -> Check:
+    """The state of an input that may come on any one of several topics."""
+    checks = [topic.check(name) for topic in inputs]
+    heard = [topic.heard for topic in inputs]
+    check, now = checks[heard.index(max(heard))], time.monotonic()
+    if now - max(heard) < SILENT_S:
+        return check
+    wanted = [topic for topic in inputs if topic.wanted]
+    if not wanted:
+        return Check(name, Level.UNKNOWN, "Not subscribed while nothing needs it", check.values)
+    if mismatch := next(filter(None, (topic.mismatch() for topic in wanted)), None):
+        return Check(name, Level.ERROR, str(mismatch), check.values)
+    names = " or ".join(topic.name for topic in wanted)
+    if now - min(topic.subscribed for topic in wanted) < SILENT_S:
+        return Check(name, Level.UNKNOWN, f"Waiting for {names}", check.values)
+    remedy = silence.remedy
+    if any(topic.has_publisher for topic in wanted):
+        cause = f"No messages on {names}, though there is a publisher"
+    else:
+        cause, remedy = f"Nothing publishes {names}", with_router(remedy)
+        if others := published_topics(node, [kind for topic in wanted for kind in topic.types]):
+            cause += f"; that type is on {', '.join(others)}"
+    return Check(name, silence.level, str(SbmError(cause, remedy)), check.values)
+
+
+def published_topics(node: Node, types: Sequence[str]) -> list[str]:
+    """The topics that have one of `types` and a publisher, less pictures that no camera took."""
+    return sorted(
+        topic
+        for topic, kinds in node.get_topic_names_and_types()
+        if set(kinds) & set(types)
+        and (not any("Image" in kind for kind in kinds) or is_camera(topic))
+        and node.count_publishers(topic)
+    )
+
+
+def with_router(remedy: str) -> str:
+    """`remedy` for nodes that do not hear each other, after Zenoh's own where that is in use."""
+    if "zenoh" not in get_rmw_implementation_identifier():
+        return remedy
+    return f"rmw_zenoh needs its router: run `ros2 run rmw_zenoh_cpp rmw_zenohd`. {remedy}"
 
 
 def explain(error: Exception) -> SbmError:
@@ -236,52 +294,3 @@ def explain(error: Exception) -> SbmError:
 
 def _type_name(kind: Any) -> str:
     return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
-
-
-@dataclass(frozen=True)
-class Silence:
-    """What it means when nothing comes."""
-
-    level: Level
-    remedy: str
-
-
-def from_node(name: str, level: Level = Level.ERROR) -> Silence:
-    """The silence of a topic that the node `name` should publish."""
-    return Silence(level, f"Check that {name} runs in this namespace and gets its own input")
-
-
-def check_inputs(node: Node, name: str, inputs: Sequence[Input], silence: Silence) -> Check:
-    """The state of an input that may come on any one of several topics."""
-    checks = [one.check(name) for one in inputs]
-    heard = [one.heard for one in inputs]
-    check, now = checks[heard.index(max(heard))], time.monotonic()
-    if now - max(heard) < SILENT_SECONDS:
-        return check
-    wanted = [one for one in inputs if one.wanted]
-    if not wanted:
-        return Check(name, Level.UNKNOWN, "Not subscribed while nothing needs it", check.values)
-    if mismatch := next(filter(None, (one.mismatch() for one in wanted)), None):
-        return Check(name, Level.ERROR, str(mismatch), check.values)
-    names = " or ".join(one.name for one in wanted)
-    if now - min(one.subscribed for one in wanted) < SILENT_SECONDS:
-        return Check(name, Level.UNKNOWN, f"Waiting for {names}", check.values)
-    remedy = silence.remedy
-    if any(one.has_publisher for one in wanted):
-        cause = f"No messages on {names}, though there is a publisher"
-    else:
-        cause, remedy = f"Nothing publishes {names}", with_router(remedy)
-        if others := published_topics(node, [kind for one in wanted for kind in one.types]):
-            cause += f"; that type is on {', '.join(others)}"
-    return Check(name, silence.level, str(SbmError(cause, remedy)), check.values)
-
-
-def published_topics(node: Node, types: Sequence[str]) -> list[str]:
-    """The topics that have one of `types` and a publisher, less pictures that no camera took."""
-    return sorted(
-        topic
-        for topic, kinds in node.get_topic_names_and_types()
-        if set(kinds) & set(types)
-        and (not any("Image" in kind for kind in kinds) or is_camera(topic))
-        and node.count_publishers(topic)
-    )

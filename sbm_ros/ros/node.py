@@ -11,14 +11,14 @@ from rclpy.node import Node
 from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level, duplicate_fault
 from sbm_ros.ros.diagnostics import Reporter
-from sbm_ros.ros.inputs import SILENT_SECONDS, Input, Silence, check_inputs, explain
+from sbm_ros.ros.inputs import SILENT_S, Input, Silence, check_inputs, explain
 from sbm_ros.ros.outputs import Codec, Composition, Output, StageOutput, Value
 from sbm_ros.ros.parameters import ParameterNode, check_unknown, declare
 
 # A new publisher or a timeout is noticed within this time.
-TICK_SECONDS = 0.2
+TICK_S = 0.2
 # The rate that diagnostic_aggregator expects.
-REPORT_SECONDS = 1.0
+REPORT_S = 1.0
 # Messages that a queue holds: five seconds of 10 ms chunks, so that a stall loses no audio.
 DEPTH = 500
 
@@ -47,7 +47,7 @@ class SbmNode(ParameterNode):
         self._cpu = time.process_time()
         self._fault: SbmError | None = None
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.ticker = self.create_timer(TICK_SECONDS, self.tick, clock=steady)
+        self.ticker = self.create_timer(TICK_S, self.tick, clock=steady)
 
     def listen(
         self,
@@ -111,12 +111,12 @@ class SbmNode(ParameterNode):
 
     def tick(self) -> None:
         """Follow the publishers, and report when it is time."""
-        for callback in [*self.on_tick, *(one.refresh for one in self.inputs)]:
+        for callback in [*self.on_tick, *(topic.refresh for topic in self.inputs)]:
             try:
                 callback()
             except Exception as error:
                 self._fault = explain(error)
-        if time.monotonic() - self._reported >= REPORT_SECONDS - TICK_SECONDS / 2:
+        if time.monotonic() - self._reported >= REPORT_S - TICK_S / 2:
             self.report()
 
     def report(self) -> None:
@@ -136,7 +136,7 @@ class SbmNode(ParameterNode):
             fault = duplicate_fault([name])
         if fault is not None:
             return Check("process", Level.ERROR, str(fault), values)
-        overdue = self._report_silence and now - self._started > SILENT_SECONDS
+        overdue = self._report_silence and now - self._started > SILENT_S
         if overdue and not self.get_clock().now().nanoseconds:
             stopped = SbmError(
                 f"use_sim_time is set, and no time has come on {self.resolve_topic_name('/clock')}",

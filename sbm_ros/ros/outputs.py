@@ -17,7 +17,29 @@ if TYPE_CHECKING:
     from sbm_ros.localization.model import Model
 
 # No stage takes this long: the stamps are from a bag, or from a host with another time.
-OTHER_CLOCK_SECONDS = 30.0
+OTHER_CLOCK_S = 30.0
+
+
+class Timed(Protocol):
+    """What a stage gives: it has a capture time."""
+
+    @property
+    def time(self) -> float: ...
+
+
+Value = TypeVar("Value", bound=Timed)
+
+
+@dataclass(frozen=True)
+class Codec(Generic[Value]):
+    """How a stage's value travels as a message of the type `kind`."""
+
+    kind: Any
+    encode: Callable[[Value, str], Any]
+    """Takes the value and the header's frame_id."""
+    decode: Callable[[Any], Value]
+    refill: Callable[[Value, str, Any], Any] | None = None
+    """As `encode`, into a used message: rclpy is slow to make one with many parts."""
 
 
 class Output:
@@ -82,33 +104,11 @@ class Output:
         if latencies:
             mean = sum(latencies) / len(latencies)
             values |= {"latency_ms": mean * 1e3, "max_latency_ms": max(latencies) * 1e3}
-            if abs(mean) < OTHER_CLOCK_SECONDS:
+            if abs(mean) < OTHER_CLOCK_S:
                 message += f", {mean * 1e3:.0f} ms after capture"
             else:
                 message += ", stamped by another clock than this node's"
         return Check(self._topic, Level.OK, message, values)
-
-
-class Timed(Protocol):
-    """What a stage gives: it has a capture time."""
-
-    @property
-    def time(self) -> float: ...
-
-
-Value = TypeVar("Value", bound=Timed)
-
-
-@dataclass(frozen=True)
-class Codec(Generic[Value]):
-    """How a stage's value travels as a message of the type `kind`."""
-
-    kind: Any
-    encode: Callable[[Value, str], Any]
-    """Takes the value and the header's frame_id."""
-    decode: Callable[[Any], Value]
-    refill: Callable[[Value, str, Any], Any] | None = None
-    """As `encode`, into a used message: rclpy is slow to make one with many parts."""
 
 
 class StageOutput(Output, Generic[Value]):

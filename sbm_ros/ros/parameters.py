@@ -122,6 +122,38 @@ def declare(
     return value
 
 
+def apply_changes(live: Mapping[str, LiveParameter], parameters: list[Any]) -> SetParametersResult:
+    """Answer a request to set `parameters`. If one is refused, none is changed."""
+    changes = [(live[new.name], new.value) for new in parameters if new.name in live]
+    for parameter, value in changes:
+        if parameter.checked(value) is None:
+            return SetParametersResult(successful=False, reason=str(parameter.refusal))
+    for parameter, value in changes:
+        parameter.on_change(parameter.checked(value))
+    return SetParametersResult(successful=True)
+
+
+def check_unknown(node: ParameterNode) -> Check | None:
+    """A warning of the parameters that were given to `node`, and that none of our nodes has."""
+    given = getattr(node, "_parameter_overrides", ())  # rclpy has no public list of them
+    unknown = [
+        name
+        for name in given
+        if not (node.has_parameter(name) or name in PARAMETERS or name.startswith("qos_overrides."))
+    ]
+    if not unknown:
+        return None
+    known = sorted({*node.get_parameters_by_prefix(""), *PARAMETERS})
+    faults = (
+        SbmError(
+            f"The parameter {name} is unknown, and is ignored",
+            f"The nearest name is {difflib.get_close_matches(name, known, 1, 0)[0]}",
+        )
+        for name in unknown
+    )
+    return Check("parameters", Level.WARN, " ".join(map(str, faults)))
+
+
 def declare_path(node: ParameterNode, name: str, description: str) -> Path | None:
     """A file's path. None if it is left empty."""
     text = declare(node, name, "", description)
@@ -169,39 +201,6 @@ def declare_model_camera(node: ParameterNode) -> "Camera | None":
 def _load_model(node: ParameterNode, path: Path) -> "Model":
     from sbm_ros.localization.model_file import load_model  # audio_input has no use for it
 
-    models = node.models
-    if path not in models:
-        models[path] = load_model(path)
-    return models[path]
-
-
-def apply_changes(live: Mapping[str, LiveParameter], parameters: list[Any]) -> SetParametersResult:
-    """Answer a request to set `parameters`. If one is refused, none is changed."""
-    changes = [(live[one.name], one.value) for one in parameters if one.name in live]
-    for parameter, value in changes:
-        if parameter.checked(value) is None:
-            return SetParametersResult(successful=False, reason=str(parameter.refusal))
-    for parameter, value in changes:
-        parameter.on_change(parameter.checked(value))
-    return SetParametersResult(successful=True)
-
-
-def check_unknown(node: ParameterNode) -> Check | None:
-    """A warning of the parameters that were given to `node`, and that none of our nodes has."""
-    given = getattr(node, "_parameter_overrides", ())  # rclpy has no public list of them
-    unknown = [
-        name
-        for name in given
-        if not (node.has_parameter(name) or name in PARAMETERS or name.startswith("qos_overrides."))
-    ]
-    if not unknown:
-        return None
-    known = sorted({*node.get_parameters_by_prefix(""), *PARAMETERS})
-    faults = (
-        SbmError(
-            f"The parameter {name} is unknown, and is ignored",
-            f"The nearest name is {difflib.get_close_matches(name, known, 1, 0)[0]}",
-        )
-        for name in unknown
-    )
-    return Check("parameters", Level.WARN, " ".join(map(str, faults)))
+    if path not in node.models:
+        node.models[path] = load_model(path)
+    return node.models[path]

@@ -16,16 +16,20 @@ from rclpy.signals import SignalHandlerOptions
 
 from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level
+from sbm_ros.ros.dds_profiles import node_profile
 from sbm_ros.ros.diagnostics import Reporter
+from sbm_ros.ros.domains import remove_half_made_ports
 from sbm_ros.ros.executor import spin
 from sbm_ros.ros.graph import CANNOT_START
-from sbm_ros.ros.middleware import node_profile, remove_half_made_ports
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.outputs import Composition
 
-# A node that cannot start waits this long for DDS to find a reader of the diagnostics. It then says
-# why this often and at these intervals, as further readers may still be connecting.
-READER_SECONDS, REFUSALS, REFUSAL_SECONDS = 4.0, 4, 0.1
+# A node that cannot start waits this long for DDS to find a reader of the diagnostics.
+READER_S = 4.0
+# How often it says why, as further readers may still be connecting.
+REFUSALS = 4
+# Between two refusals, so that a reader has time to connect.
+REFUSAL_S = 0.1
 
 Makers = Mapping[str, Callable[..., SbmNode]]
 """The nodes' classes by their names, in the pipeline's order."""
@@ -101,13 +105,13 @@ def _refuse(name: str, error: SbmError) -> None:
         node = rclpy.create_node(name, enable_rosout=False, start_parameter_services=False)
     except (NameValidationException, ParameterException):
         return  # the very fault that was logged
-    reporter, deadline = Reporter(node), time.monotonic() + READER_SECONDS
+    reporter, deadline = Reporter(node), time.monotonic() + READER_S
     while not reporter.is_read and time.monotonic() < deadline:
-        time.sleep(REFUSAL_SECONDS)
+        time.sleep(REFUSAL_S)
     for _ in range(REFUSALS):
-        time.sleep(REFUSAL_SECONDS)
+        time.sleep(REFUSAL_S)
         reporter.publish([Check("process", Level.ERROR, f"{name} cannot start. {error}")])
-    reporter.flush(READER_SECONDS)
+    reporter.flush(READER_S)
     node.destroy_node()
 
 

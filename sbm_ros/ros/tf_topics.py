@@ -6,7 +6,7 @@ from typing import Any
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
 from sbm_ros.ros.checks import Check, Level
-from sbm_ros.ros.inputs import SILENT_SECONDS, Input
+from sbm_ros.ros.inputs import SILENT_S, Input
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare
 from sbm_ros.tracking.head_pose import HEAD_FRAME, HeadPose, check_frame
@@ -41,7 +41,7 @@ class TfTopics:
         found, failed, pose.found, pose.failed = pose.found, pose.failed, 0, 0
         values = {"fixed_frame": pose.fixed_frame, "found": found, "failed": failed}
         if fault := self._input.mismatch() or (pose.fault if failed else None):
-            if not self._input.messages and time.monotonic() - self._started < SILENT_SECONDS:
+            if not self._input.messages and time.monotonic() - self._started < SILENT_S:
                 return Check("head_pose", Level.UNKNOWN, f"Waiting for {self._input.name}", values)
             message = f"{fault} Results go on in the head's frame."
             return Check("head_pose", Level.WARN, message, values)

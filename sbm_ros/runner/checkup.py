@@ -18,10 +18,11 @@ from sbm_ros.data.bags.topics import may_be_microphones
 from sbm_ros.nodes.composed import node_class
 from sbm_ros.ros import diagnostics, graph
 from sbm_ros.ros.checks import Check, Level, duplicate_fault
+from sbm_ros.ros.dds_profiles import node_profile
+from sbm_ros.ros.driver_messages import IMAGE_TYPES
 from sbm_ros.ros.executor import spin
-from sbm_ros.ros.inputs import SILENT_SECONDS, published_topics
-from sbm_ros.ros.middleware import node_profile, with_router
-from sbm_ros.ros.node import REPORT_SECONDS, SbmNode, running_nodes
+from sbm_ros.ros.inputs import SILENT_S, published_topics, with_router
+from sbm_ros.ros.node import REPORT_S, SbmNode, running_nodes
 from sbm_ros.ros.params_file import Parameters
 from sbm_ros.ros.process import ros_session
 from sbm_ros.runner.input_parameters import Devices
@@ -31,16 +32,15 @@ Sections = dict[str, list[Check]]
 """Checks by the node or the part that they are about, in the order of the pipeline."""
 
 # A node whose first reply was missed announces itself again within 3 s.
-DISCOVERY_SECONDS = 3.5
-# An input is called silent in the first report after SILENT_SECONDS.
-VERDICT_SECONDS = SILENT_SECONDS + 1.5 * REPORT_SECONDS
+DISCOVERY_S = 3.5
+# An input is called silent in the first report after SILENT_S.
+VERDICT_S = SILENT_S + 1.5 * REPORT_S
 # They only pass results on, and tell nothing of the drivers.
 _UNTRIED = ("separator", "visualizer")
 # Voices are located without the others.
 _ESSENTIAL = ("audio_input", "feature_extractor", "localizer")
 _AUDIO = (message_types.AUDIO_STAMPED, message_types.PORTAUDIO_STAMPED)
 _PLAIN_AUDIO = [name for name in message_types.AUDIO_TYPES if name not in _AUDIO]
-_IMAGES = (message_types.IMAGE, message_types.COMPRESSED_IMAGE, message_types.FFMPEG_PACKET)
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def examine(namespace: str | None, seconds: float, trial: Trial) -> Sections:
         with node_profile():
             listener = _Listener(namespace)
         stack.callback(listener.destroy_node)
-        listener.run([], DISCOVERY_SECONDS)
+        listener.run([], DISCOVERY_S)
         sections = {"ROS": [_environment()]}
         if listener.reports or listener.seen():
             listener.run([], seconds, lambda: listener.complete() and listener.settled())
@@ -123,8 +123,10 @@ class _Listener(SbmNode):
 
     def sections(self) -> Sections:
         """The reports, and a fault for each node of a pipeline that sends none."""
-        fresh = time.monotonic() - SILENT_SECONDS
-        reports = {node: one for node, one in self.reports.items() if self._heard[node] > fresh}
+        fresh = time.monotonic() - SILENT_S
+        reports = {
+            node: checks for node, checks in self.reports.items() if self._heard[node] > fresh
+        }
         expected = self._pipelines()
         return {node: reports.get(node) or [_missing(node, reports)] for node in expected} | reports
 
@@ -144,7 +146,7 @@ class _Listener(SbmNode):
         if (report := diagnostics.read_checks(message)) and self._is_watched(report[0]):
             self.reports[report[0]], self._heard[report[0]] = report[1], time.monotonic()
             self._has_camera |= any(
-                (one.name, one.level) == ("image", Level.OK) for one in report[1]
+                (check.name, check.level) == ("image", Level.OK) for check in report[1]
             )
 
 
@@ -179,24 +181,26 @@ def _try_drivers(listener: _Listener, seconds: float, trial: Trial, stack: ExitS
             node = node_class(name)(
                 namespace=listener.watching,
                 cli_args=["--ros-args", *arguments],
-                parameter_overrides=[Parameter(key, value=one) for key, one in values.items()],
+                parameter_overrides=[Parameter(key, value=value) for key, value in values.items()],
             )
         except SbmError as error:
             notes.append(Check("set-up", Level.ERROR, str(error)))
         else:
             stack.callback(node.destroy_node)
             nodes.append(node)
-    listener.run(nodes, VERDICT_SECONDS)
-    listener.run(nodes, seconds - VERDICT_SECONDS, listener.settled)
-    checks = {one.name: one for report in listener.reports.values() for one in report}
+    listener.run(nodes, VERDICT_S)
+    listener.run(nodes, seconds - VERDICT_S, listener.settled)
+    checks = {check.name: check for report in listener.reports.values() for check in report}
     mono = [name for name in checks if name.startswith("audio_")]
     parts = {
         "audio": ("audio", *mono, "microphones", "wiring", "voice_detector"),
         "camera": ("image", "video", "detector", "camera_info"),
         "together": ("matching", "ears"),
     }
-    found = {part: [checks[one] for one in names if one in checks] for part, names in parts.items()}
-    return {"this host": notes, **{part: one for part, one in found.items() if one}}
+    found = {
+        part: [checks[name] for name in names if name in checks] for part, names in parts.items()
+    }
+    return {"this host": notes, **{part: listed for part, listed in found.items() if listed}}
 
 
 def _find_drivers(node: SbmNode, trial: Trial, notes: list[Check]) -> dict[str, str]:
@@ -206,7 +210,7 @@ def _find_drivers(node: SbmNode, trial: Trial, notes: list[Check]) -> dict[str, 
         for kinds in (_AUDIO, _PLAIN_AUDIO)
     )
     untwinned = [topic for topic in plain if f"{topic}_stamped" not in stamped]
-    images = {base_topic(topic) for topic in published_topics(node, _IMAGES)}
+    images = {base_topic(topic) for topic in published_topics(node, IMAGE_TYPES)}
     usual = graph.driver_topics()
     chosen = {}
     for kind, given, found, default in (

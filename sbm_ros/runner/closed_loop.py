@@ -28,7 +28,7 @@ from sbm_ros.ros.driver_messages import audio_types, float_audio_message
 from sbm_ros.ros.node import DEPTH
 from sbm_ros.ros.params_file import pipeline_parameters
 from sbm_ros.ros.tf_topics import tf_message
-from sbm_ros.runner.player import PLAYBACK_PARAMETERS, REMAPPINGS, STALL_SECONDS
+from sbm_ros.runner.player import PLAYBACK_PARAMETERS, REMAPPINGS, STALL_S
 from sbm_ros.runner.session import Session, open_session
 from sbm_ros.runner.supervisor import Supervisor
 from sbm_ros.separation.blocks import VoiceBlock
@@ -36,8 +36,10 @@ from sbm_ros.simulation.turning import CHUNK, TurningHead, TurningView
 from sbm_ros.tracking.head_pose import BASE_FRAME, HEAD_FRAME
 
 NECK_JOINT = "neck_yaw"
-# 25 pictures and 50 poses a second.
-CHUNKS_PER_PICTURE, CHUNKS_PER_POSE = 4, 2
+# 25 pictures a second, as a small camera gives.
+CHUNKS_PER_PICTURE = 4
+# 50 poses a second, as a joint state publisher gives.
+CHUNKS_PER_POSE = 2
 # Time stands still while the results are further behind the audio than this: 64 ms. So a busy
 # computer slows the story down, and does not change it.
 MAX_LAG = 2 * STEP
@@ -78,7 +80,7 @@ def run_closed_loop(
             also_read = ["talker"]
             if on_voice is not None:
                 session.node.create_subscription(
-                    VOICES.kind, "voice_audio", lambda one: on_voice(VOICES.decode(one)), DEPTH
+                    VOICES.kind, "voice_audio", lambda voice: on_voice(VOICES.decode(voice)), DEPTH
                 )
                 also_read += ["clean_audio", "sounds", "speakers"]  # by the separator
             robot = _Robot(session, head, view, also_read)
@@ -87,7 +89,7 @@ def run_closed_loop(
                 start = max(start, time.monotonic() - (head.index + STEP) / RATE)  # no catching up
                 session.sleep_until(start + head.index / RATE)
                 robot.advance()
-                if not session.spin_until(lambda: robot.is_answered(steps), STALL_SECONDS):
+                if not session.spin_until(lambda: robot.is_answered(steps), STALL_S):
                     raise SbmError("The nodes have stopped answering", "See their messages")
     return steps
 

@@ -19,7 +19,7 @@ from sbm_ros.runner.session import OnStep, Session, open_session
 from sbm_ros.runner.supervisor import Supervisor, hold_signals
 
 # Results on other topics follow the last step within this time.
-DRAIN_SECONDS = 0.3
+DRAIN_S = 0.3
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def run_bag(
             session.connect(player.advertise(session), microphones=job.microphones)
             player.play(rate, recorder)
             if recorder is not None:
-                session.spin_until(lambda: False, DRAIN_SECONDS)
+                session.spin_until(lambda: False, DRAIN_S)
 
 
 @contextmanager

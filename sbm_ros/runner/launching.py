@@ -44,7 +44,7 @@ from sbm_ros.runner.launch_arguments import (
 from sbm_ros.tracking.head_pose import HEAD_FRAME
 
 # Soon enough to miss little, and no busy loop if a node crashes at every start.
-RESPAWN_SECONDS = 0.5
+RESPAWN_S = 0.5
 
 
 def pipeline(context: LaunchContext, use_sim_time: bool) -> list[Action]:
@@ -82,7 +82,7 @@ def pipeline(context: LaunchContext, use_sim_time: bool) -> list[Action]:
             parameters=files,
             remappings=list(remappings.items()),
             respawn=respawn,
-            respawn_delay=RESPAWN_SECONDS,
+            respawn_delay=RESPAWN_S,
             on_exit=lambda ended, _: _refuse_to_respawn(executable, ended.returncode),
             output="screen",
             **options,

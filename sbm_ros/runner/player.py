@@ -21,6 +21,7 @@ from sbm_ros.audio.frame import FeatureSettings
 from sbm_ros.audio.input import drivers
 from sbm_ros.core.errors import SbmError, warn
 from sbm_ros.core.microphones import Microphones
+from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.data.bags import message_types
 from sbm_ros.data.bags.reading import REORDER_S, RobotStateReader, new_ingest, push_raw
 from sbm_ros.data.bags.storage import BagReader, RawMessage, Topic
@@ -38,19 +39,24 @@ from sbm_ros.runner.session import Session
 from sbm_ros.tracking.head_pose import HEAD_FRAME
 from sbm_ros.vision.images import PictureDecoder, codec_of
 
+# Steps that may be unanswered: enough to keep every node busy, and no queue near full.
+BACKLOG = 8
+# After `robot_speaking`, the clock waits for the nodes for this long, by when they have read it.
+FLAG_NS = 100_000_000
+# No answer for this long is a stuck node, also on a busy computer.
+STALL_S = 20.0
+# Stamps of this many chunks show whether the driver sets them.
+PROBE_CHUNKS = 50
+
 _SECOND = 10**9
 _REORDER_NS = round(REORDER_S * _SECOND)
 # The camera stays a picture ahead, so that faces cannot lose a race to fusion against their audio.
 _LEAD_NS = 50_000_000
-# Further ahead for transforms, since a step needs the one that follows it, and tf may be late.
+# Transforms stay this far ahead, since a step needs the one that follows it, and tf may be late.
 _EARLY_NS = 500_000_000
 # In the CDR of a message that starts with a Header. Byte 1 tells the byte order.
 _STAMP = slice(4, 12)
 
-_ROBOT_TOPICS = {
-    name: f"replay/{name.strip('/')}"
-    for name in ("/tf", "/tf_static", "playback", "robot_speaking")
-}
 # The played audio is decoded here, where its time of recording is known, and sent on like this.
 PLAYBACK_PARAMETERS = {
     "playback_rate": RATE,
@@ -60,91 +66,9 @@ PLAYBACK_PARAMETERS = {
 
 # Names of its own, so that a robot, a driver or a simulator that is running does not join in.
 REMAPPINGS = graph.driver_topics("replay", "replay/image") | {"/clock": "replay/clock"}
-REMAPPINGS |= _ROBOT_TOPICS
-
-
-def play_order(
-    messages: Iterable[RawMessage], camera_types: Collection[str], early: Collection[Topic] = ()
-) -> Iterator[tuple[int, RawMessage]]:
-    """Each message with its time to be played, in nanoseconds, by rising time.
-
-    That is when it was recorded, or for the camera's just before its capture. So a step is
-    fused with the same pictures as in `sbm track`, however late they reached the recorder.
-    The `early` topics come half a second before their time, as they do there too.
-    """
-    waiting: list[tuple[int, bool, int, RawMessage]] = []
-    latest: dict[str, int] = {}  # each topic keeps its own order, whatever its stamps
-    for number, raw in enumerate(messages):
-        due, is_camera = raw.time_ns, raw.topic.type in camera_types
-        if is_camera:
-            stamp = _stamp_ns(raw.data)
-            due = (stamp if 0 <= due - stamp <= _REORDER_NS else due) - _LEAD_NS
-            due = latest[raw.topic.name] = max(due, latest.get(raw.topic.name, due))
-        elif raw.topic in early:
-            due -= _EARLY_NS
-        heapq.heappush(waiting, (due, not is_camera, number, raw))
-        while waiting[0][0] < raw.time_ns - _REORDER_NS - _LEAD_NS:
-            due, _, _, first = heapq.heappop(waiting)
-            yield due, first
-    for due, _, _, raw in sorted(waiting):
-        yield due, raw
-
-
-def stamped(raw: RawMessage) -> bytes:
-    """The message's bytes, with the time of its recording in place of a stamp of zero."""
-    if _stamp_ns(raw.data):
-        return raw.data
-    stamp = struct.pack(_layout(raw.data), *divmod(raw.time_ns, _SECOND))
-    return raw.data[: _STAMP.start] + stamp + raw.data[_STAMP.stop :]
-
-
-def _stamp_ns(data: bytes) -> int:
-    if len(data) < _STAMP.stop:
-        return 0
-    seconds, nanoseconds = struct.unpack(_layout(data), data[_STAMP])
-    return int(seconds * _SECOND + nanoseconds)
-
-
-def _layout(data: bytes) -> str:
-    return "<iI" if data[1] else ">iI"
-
-
-class RobotReplay:
-    """Publishes those of `RobotTopics` that the bag has."""
-
-    def __init__(self, node: Node, bag: BagReader, topics: RobotTopics) -> None:
-        self._topics, self._reader = topics, RobotStateReader(bag, topics)
-        self.publishers: dict[Topic, Any] = {}
-        for topic, kind, name, profile in (
-            (topics.tf, tf_message, "/tf", qos.profile(DEPTH)),
-            (topics.tf_static, tf_message, "/tf_static", qos.profile(DEPTH, latched=True)),
-            (topics.playback, lambda: audio_types()[0], "playback", qos.profile(AUDIO_DEPTH)),
-            (topics.robot_speaking, lambda: Bool, "robot_speaking", qos.profile(DEPTH)),
-        ):
-            if topic is not None:
-                self.publishers[topic] = node.create_publisher(kind(), REMAPPINGS[name], profile)
-
-    def send(self, raw: RawMessage) -> None:
-        """Play one of its messages."""
-        states = self._reader.read(raw)  # refuses one that is damaged
-        if raw.topic == self._topics.playback:
-            for piece in states:
-                assert isinstance(piece, Playback)
-                self.publishers[raw.topic].publish(
-                    float_audio_message(piece.samples[None], piece.time)
-                )
-        elif raw.topic in self.publishers:
-            self.publishers[raw.topic].publish(raw.data)
-
-
-# Steps that may be unanswered: enough to keep every node busy, and no queue near full.
-BACKLOG = 8
-# After `robot_speaking`, the clock waits for the nodes for this long, by when they have read it.
-FLAG_NS = 100_000_000
-# No answer for this long is a stuck node, also on a busy computer.
-STALL_SECONDS = 20.0
-# Stamps of this many chunks show whether the driver sets them.
-PROBE_CHUNKS = 50
+REMAPPINGS |= {
+    name: f"replay/{name.strip('/')}" for name in (*graph.TF_TOPICS, *graph.OWN_VOICE_TOPICS)
+}
 _CAMERA = {
     message_types.IMAGE: (Image, REMAPPINGS["image"]),
     message_types.COMPRESSED_IMAGE: (CompressedImage, f"{REMAPPINGS['image']}/compressed"),
@@ -215,7 +139,7 @@ class Player:
         """Play at `rate` times real time, or at the nodes' pace for 0, and wait for the answers."""
         session, origin, robot_topics = self._session, None, self._topics.robot.present
         flag_read_ns = 0
-        early = [one for one in robot_topics if one != self._topics.robot.robot_speaking]
+        early = [topic for topic in robot_topics if topic != self._topics.robot.robot_speaking]
         for due_ns, raw in play_order(self._bag.messages(self._topics.present), _CAMERA, early):
             if rate:
                 seconds = due_ns / 1e9 / rate
@@ -269,7 +193,7 @@ class Player:
             self._await(BACKLOG)
             self._pictures += 1
             if self._packets:
-                captured = drivers.stamp_seconds(own.header) or raw.time_ns / 1e9
+                captured = stamp_seconds(own.header) or raw.time_ns / 1e9
                 publisher.publish(image_to_msg(bgr, header(captured, own.header.frame_id)))
             else:
                 publisher.publish(stamped(raw))
@@ -279,7 +203,7 @@ class Player:
         self._expect(self._ingest.flush())
         if self.audio_parameters is not None and self._session.results.steps < self._steps:
             # audio_input gives out what it still holds once its driver has gone.
-            self._audio.wait_for_all_acked(Duration(seconds=STALL_SECONDS))
+            self._audio.wait_for_all_acked(Duration(seconds=STALL_S))
             self._session.node.destroy_publisher(self._audio)
         self._await(0)
 
@@ -294,7 +218,7 @@ class Player:
 
     def _answered(self, unanswered: Callable[[], int], allowed: int) -> bool:
         while (before := unanswered()) > allowed:
-            if not self._session.spin_until(lambda: unanswered() < before, STALL_SECONDS):
+            if not self._session.spin_until(lambda: unanswered() < before, STALL_S):
                 return False
         return True
 
@@ -309,6 +233,80 @@ class Player:
         if kind not in self._warned:
             self._warned.add(kind)
             warn(self._bag.path, fault.cause, fault.remedy)
+
+
+class RobotReplay:
+    """Publishes those of `RobotTopics` that the bag has."""
+
+    def __init__(self, node: Node, bag: BagReader, topics: RobotTopics) -> None:
+        self._topics, self._reader = topics, RobotStateReader(bag, topics)
+        self.publishers: dict[Topic, Any] = {}
+        for topic, kind, name, profile in (
+            (topics.tf, tf_message, "/tf", qos.profile(DEPTH)),
+            (topics.tf_static, tf_message, "/tf_static", qos.profile(DEPTH, latched=True)),
+            (topics.playback, lambda: audio_types()[0], "playback", qos.profile(AUDIO_DEPTH)),
+            (topics.robot_speaking, lambda: Bool, "robot_speaking", qos.profile(DEPTH)),
+        ):
+            if topic is not None:
+                self.publishers[topic] = node.create_publisher(kind(), REMAPPINGS[name], profile)
+
+    def send(self, raw: RawMessage) -> None:
+        """Play one of its messages."""
+        states = self._reader.read(raw)  # refuses one that is damaged
+        if raw.topic == self._topics.playback:
+            for piece in states:
+                assert isinstance(piece, Playback)
+                self.publishers[raw.topic].publish(
+                    float_audio_message(piece.samples[None], piece.time)
+                )
+        elif raw.topic in self.publishers:
+            self.publishers[raw.topic].publish(raw.data)
+
+
+def play_order(
+    messages: Iterable[RawMessage], camera_types: Collection[str], early: Collection[Topic] = ()
+) -> Iterator[tuple[int, RawMessage]]:
+    """Each message with its time to be played, in nanoseconds, by rising time.
+
+    That is when it was recorded, or for the camera's just before its capture. So a step is
+    fused with the same pictures as in `sbm track`, however late they reached the recorder.
+    The `early` topics come half a second before their time, as they do there too.
+    """
+    waiting: list[tuple[int, bool, int, RawMessage]] = []
+    latest: dict[str, int] = {}  # each topic keeps its own order, whatever its stamps
+    for number, raw in enumerate(messages):
+        due, is_camera = raw.time_ns, raw.topic.type in camera_types
+        if is_camera:
+            stamp = _stamp_ns(raw.data)
+            due = (stamp if 0 <= due - stamp <= _REORDER_NS else due) - _LEAD_NS
+            due = latest[raw.topic.name] = max(due, latest.get(raw.topic.name, due))
+        elif raw.topic in early:
+            due -= _EARLY_NS
+        heapq.heappush(waiting, (due, not is_camera, number, raw))
+        while waiting[0][0] < raw.time_ns - _REORDER_NS - _LEAD_NS:
+            due, _, _, first = heapq.heappop(waiting)
+            yield due, first
+    for due, _, _, raw in sorted(waiting):
+        yield due, raw
+
+
+def stamped(raw: RawMessage) -> bytes:
+    """The message's bytes, with the time of its recording in place of a stamp of zero."""
+    if _stamp_ns(raw.data):
+        return raw.data
+    stamp = struct.pack(_layout(raw.data), *divmod(raw.time_ns, _SECOND))
+    return raw.data[: _STAMP.start] + stamp + raw.data[_STAMP.stop :]
+
+
+def _stamp_ns(data: bytes) -> int:
+    if len(data) < _STAMP.stop:
+        return 0
+    seconds, nanoseconds = struct.unpack(_layout(data), data[_STAMP])
+    return int(seconds * _SECOND + nanoseconds)
+
+
+def _layout(data: bytes) -> str:
+    return "<iI" if data[1] else ">iI"
 
 
 def _holds_packets(bag: BagReader, topics: InputTopics) -> bool:
@@ -333,7 +331,7 @@ def _suits_audio_input(bag: BagReader, topics: InputTopics) -> bool:
         infos = bag.messages([topics.audio_info] if topics.audio_info else [])
         formats = {drivers.info_format(raw.deserialize()) for raw in infos}
         chunks = islice(bag.messages([topics.audio]), PROBE_CHUNKS)
-        stamps = [drivers.stamp_seconds(raw.deserialize().header) for raw in chunks]
+        stamps = [stamp_seconds(raw.deserialize().header) for raw in chunks]
     except SbmError:
         return False
     return len(formats) <= 1 and all(stamps) and all(a != b for a, b in pairwise(stamps))

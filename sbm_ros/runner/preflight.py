@@ -15,14 +15,14 @@ from rclpy.exceptions import NameValidationException, ParameterException
 from sbm_ros.core.errors import SbmError
 from sbm_ros.nodes.composed import node_class
 from sbm_ros.ros.checks import duplicate_fault
+from sbm_ros.ros.dds_profiles import node_profile
 from sbm_ros.ros.graph import CANNOT_START, NODES
-from sbm_ros.ros.middleware import node_profile
 from sbm_ros.ros.node import running_nodes
 from sbm_ros.ros.outputs import Composition
 from sbm_ros.ros.process import make_node, ros_session
 
 # Nodes on this host are discovered well within this. They find any later duplicate themselves.
-DISCOVERY_SECONDS = 1.0
+DISCOVERY_S = 1.0
 
 
 def check(arguments: list[str]) -> None:
@@ -34,7 +34,7 @@ def check(arguments: list[str]) -> None:
         except (NameValidationException, ParameterException) as error:
             raise SbmError(str(error), "Correct namespace:= or the parameter file") from error
         stack.callback(lookout.destroy_node)
-        discovered = time.monotonic() + DISCOVERY_SECONDS
+        discovered = time.monotonic() + DISCOVERY_S
         chosen = arguments[: arguments.index("--ros-args")] or [node.name for node in NODES]
         makers = {name: node_class(name) for name in chosen}
         time.sleep(max(discovered - time.monotonic(), 0))

@@ -17,15 +17,19 @@ from sbm_ros.data.bags import message_types
 from sbm_ros.data.bags.storage import BagWriter
 from sbm_ros.msg import FaceArray, SoundSourceArray, SpeakerArray
 from sbm_ros.ros import qos
-from sbm_ros.ros.driver_messages import installed
+from sbm_ros.ros.driver_messages import IMAGE_TYPES, installed
 from sbm_ros.ros.node import DEPTH
 
 # The rate is told once messages have come for this long.
-TELL_SECONDS = 2.0
-# Left free for the robot and for closing the bag: these bytes, and these seconds' worth.
-RESERVE_BYTES, RESERVE_SECONDS = 200e6, 10.0
+TELL_S = 2.0
+# Left free for the rest of the robot.
+RESERVE_BYTES = 200e6
+# This much more of the recording must fit, so that the bag can be closed.
+RESERVE_S = 10.0
 # From this many bytes a second on, the pictures are most likely raw.
 RAW_RATE = 5e6
+# Two seconds of video may wait for the disk.
+IMAGE_DEPTH = 50
 
 # Features and the overlay are left out: they are large, and a replay makes them again.
 RESULTS = {
@@ -36,50 +40,14 @@ RESULTS = {
     "talker": PointStamped,
     "markers": MarkerArray,
 }
-_IMAGES = (message_types.IMAGE, message_types.COMPRESSED_IMAGE, message_types.FFMPEG_PACKET)
 _INPUTS = (
     *message_types.AUDIO_TYPES,
     message_types.AUDIO_INFO,
     message_types.CAMERA_INFO,
     message_types.TF,
     message_types.BOOL,
-    *_IMAGES,
+    *IMAGE_TYPES,
 )
-# Two seconds of video may wait for the disk.
-IMAGE_DEPTH = 50
-
-
-class DiskWatch:
-    """Call `check` often."""
-
-    def __init__(self, bag: Path, written: Callable[[], int]) -> None:
-        """`written` counts the bytes of `bag` so far."""
-        self._bag, self._written = bag, written
-        self._started: float | None = None
-        self._told = False
-
-    def check(self) -> None:
-        """Tell the rate once, and raise `SbmError` when the disk is nearly full."""
-        now, written = time.monotonic(), self._written()
-        if self._started is None and written:
-            self._started = now
-        seconds = 0.0 if self._started is None else now - self._started
-        rate = written / max(seconds, TELL_SECONDS)
-        free = shutil.disk_usage(self._bag.absolute().parent).free
-        room = free - RESERVE_BYTES - RESERVE_SECONDS * rate
-        if room <= 0:
-            raise SbmError(
-                f"The disk of {self._bag} has only {free / 1e6:.0f} MB left, so recording stops",
-                "Free some room, or record to another disk",
-            )
-        if seconds >= TELL_SECONDS and not self._told:
-            self._told = True
-            advice = " A camera's /compressed topic takes a tenth of that." * (rate > RAW_RATE)
-            print(
-                f"sbm: recording {rate * 60 / 1e6:.0f} MB a minute; the disk has room for "
-                f"{room / rate / 60:.0f} minutes.{advice}",
-                file=sys.stderr,
-            )
 
 
 class Recorder:
@@ -95,7 +63,7 @@ class Recorder:
             self._subscribe(node.resolve_topic_name(topic), kind, kind, qos.profile(DEPTH))
 
     def write(self, topic: str, kind: Any, data: bytes, time_ns: int) -> None:
-        """Add a serialized message. `kind` is its class, or a type's name in `bag_types`."""
+        """Add a serialized message. `kind` is its class, or a type's name in `message_types`."""
         if topic not in self._declared:
             self._declared.add(topic)
             latched = kind == message_types.AUDIO_INFO or topic.endswith("tf_static")
@@ -124,7 +92,7 @@ class Recorder:
             return False
         if (kind := installed(name)) is None:  # the node that needs it reports that
             return False
-        depth = IMAGE_DEPTH if name in _IMAGES else DEPTH
+        depth = IMAGE_DEPTH if name in IMAGE_TYPES else DEPTH
         latched = all(map(qos.is_latched, publishers))
         self._subscribe(
             topic, kind, name, qos.profile(depth, qos.read_reliably(publishers), latched)
@@ -137,3 +105,36 @@ class Recorder:
             self.write(topic, stored_as, data, self._now_ns())
 
         self._node.create_subscription(kind, topic, write, profile, raw=True)
+
+
+class DiskWatch:
+    """Watches the room that is left for a bag. Call `check` often."""
+
+    def __init__(self, bag: Path, written: Callable[[], int]) -> None:
+        """`written` counts the bytes of `bag` so far."""
+        self._bag, self._written = bag, written
+        self._started: float | None = None
+        self._told = False
+
+    def check(self) -> None:
+        """Tell the rate once, and raise `SbmError` when the disk is nearly full."""
+        now, written = time.monotonic(), self._written()
+        if self._started is None and written:
+            self._started = now
+        seconds = 0.0 if self._started is None else now - self._started
+        rate = written / max(seconds, TELL_S)
+        free = shutil.disk_usage(self._bag.absolute().parent).free
+        room = free - RESERVE_BYTES - RESERVE_S * rate
+        if room <= 0:
+            raise SbmError(
+                f"The disk of {self._bag} has only {free / 1e6:.0f} MB left, so recording stops",
+                "Free some room, or record to another disk",
+            )
+        if seconds >= TELL_S and not self._told:
+            self._told = True
+            advice = " A camera's /compressed topic takes a tenth of that." * (rate > RAW_RATE)
+            print(
+                f"sbm: recording {rate * 60 / 1e6:.0f} MB a minute; the disk has room for "
+                f"{room / rate / 60:.0f} minutes.{advice}",
+                file=sys.stderr,
+            )

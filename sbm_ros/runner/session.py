@@ -20,28 +20,118 @@ from sbm_ros.localization.sources import SourceFrame
 from sbm_ros.msg import FaceArray
 from sbm_ros.ros import conversions, diagnostics, graph
 from sbm_ros.ros.audio_messages import audio_topic
-from sbm_ros.ros.companion import with_kinds
-from sbm_ros.ros.middleware import node_profile, with_router
+from sbm_ros.ros.dds_profiles import node_profile
+from sbm_ros.ros.inputs import with_router
 from sbm_ros.ros.node import DEPTH
 from sbm_ros.ros.outputs import Codec
 from sbm_ros.ros.process import ros_session
+from sbm_ros.ros.synchronizer import with_kinds
 from sbm_ros.runner.supervisor import Supervisor, check_signals
 
 OnStep = Callable[[SourceFrame, SpeakerFrame], None]
 
 # A node's end, a signal or a new driver is noticed within this time.
-WATCH_SECONDS = 0.1
+WATCH_S = 0.1
 # Seven Pythons that start at once on a small, busy computer.
-CONNECT_SECONDS = 90.0
-# The queues are empty after this many calls that bring nothing. Live, they may never stay so.
-DRAIN_TRIES, DRAIN_SECONDS = 20, 5.0
-
+CONNECT_S = 90.0
+# The queues are empty after this many calls that bring nothing.
+DRAIN_TRIES = 20
+# Live, the queues may never stay empty, so draining ends after this long.
+DRAIN_S = 5.0
 
 _PARTS: dict[str, Codec[Any]] = {
     "sources": conversions.SOURCES,
     "sounds": conversions.SOURCES,
     "speakers": conversions.SPEAKERS,
 }
+
+
+class Session:
+    """Whenever it waits, it also passes on results and raises `SbmError` if a node has ended."""
+
+    def __init__(self, supervisor: Supervisor, on_step: OnStep) -> None:
+        self._supervisor = supervisor
+        with node_profile(large_messages=True):  # it may publish raw pictures
+            self.node = rclpy.create_node(
+                f"run_{os.getpid()}", namespace=supervisor.namespace, start_parameter_services=False
+            )
+        self.results = Results(self.node, on_step)
+        self.watchers: list[Callable[[], None]] = [check_signals, supervisor.check]
+        """Called every `WATCH_S`."""
+        self._watched = -math.inf
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self.node)
+
+    def connect(
+        self, publishers: Sequence[Any] = (), also_read: Sequence[str] = (), microphones: int = 2
+    ) -> None:
+        """Wait until the nodes hear each other and `publishers`, and this one hears them.
+
+        `also_read` are outputs of theirs that some other node must hear.
+        """
+        specs = [spec for spec in graph.NODES if spec.name in self._supervisor.nodes]
+        used = {audio_topic(2)[1]: audio_topic(microphones)[1]}
+        inputs = [used.get(topic, topic) for spec in specs for topic in spec.inputs]
+        connections = Connections(self.node, [*inputs, *also_read])
+        self.watchers.append(connections.check_alone)
+
+        def missing() -> list[str]:
+            unread = [out.topic_name for out in publishers if not out.get_subscription_count()]
+            return sorted({*unread, *connections.missing()})
+
+        if not self.spin_until(lambda: not missing(), CONNECT_S):
+            raise SbmError(
+                f"The nodes have not connected on {', '.join(missing())}",
+                with_router(
+                    "Check that DDS may use the loopback interface, and that /dev/shm has room"
+                ),
+            )
+        connections.check_alone()
+
+    def spin_until(self, condition: Callable[[], bool], timeout: float = math.inf) -> bool:
+        """Handle messages until `condition` holds, and say whether it did in time."""
+        left = timeout
+        while not condition():
+            if left <= 0:
+                return False
+            started = time.monotonic()
+            self._spin_once(min(left, WATCH_S))
+            # Time that this process spent blocked or suspended is not the nodes' fault.
+            left -= min(time.monotonic() - started, 2 * WATCH_S)
+        return True
+
+    def sleep_until(self, deadline: float) -> None:
+        """Handle messages until that `time.monotonic()`."""
+        while (left := deadline - time.monotonic()) > 0:
+            self._spin_once(min(left, WATCH_S))
+
+    def drain(self, count: Callable[[], int]) -> None:
+        """Give out no more steps, and handle the waiting messages for as long as `count` grows."""
+        self.results.close()
+        deadline, idle = time.monotonic() + DRAIN_S, 0
+        while idle < DRAIN_TRIES and time.monotonic() < deadline:
+            before = count()
+            self._executor.spin_once(timeout_sec=0)
+            idle = idle + 1 if count() == before else 0
+
+    def close(self) -> None:
+        """Leave the ROS graph."""
+        self._executor.shutdown()
+        self.node.destroy_node()
+
+    def _spin_once(self, timeout: float) -> None:
+        self._executor.spin_once(timeout_sec=timeout)
+        if time.monotonic() - self._watched >= WATCH_S:
+            self._watched = time.monotonic()
+            for watch in self.watchers:
+                watch()
+
+
+@contextmanager
+def open_session(supervisor: Supervisor, on_step: OnStep) -> Iterator[Session]:
+    """Join the nodes that `supervisor` has started. Start none after this: DDS has threads."""
+    with ros_session([]), closing(Session(supervisor, on_step)) as session:
+        yield session
 
 
 class Results:
@@ -75,7 +165,9 @@ class Results:
             while self._parts.popitem(last=False)[0] != key:
                 pass  # older parts were sent before the other topics connected
             self.steps += 1
-            sources, sounds, speakers = (one.decode(parts[name]) for name, one in _PARTS.items())
+            sources, sounds, speakers = (
+                codec.decode(parts[name]) for name, codec in _PARTS.items()
+            )
             self._on_step(with_kinds(sources, sounds), speakers)
         elif len(self._parts) > DEPTH:
             self._parts.popitem(last=False)
@@ -92,7 +184,7 @@ class Connections:
         """`inputs` has a topic for each of its readers. `node`'s own so far count too."""
         self._node = node
         topics = [node.resolve_topic_name(topic) for topic in inputs]
-        self._wanted = Counter(topics + [one.topic_name for one in node.subscriptions])
+        self._wanted = Counter(topics + [sub.topic_name for sub in node.subscriptions])
         self._matched: dict[str, int] = {}
         node.create_subscription(DiagnosticArray, diagnostics.TOPIC, self._on_report, DEPTH)
 
@@ -104,7 +196,7 @@ class Connections:
 
     def missing(self) -> list[str]:
         """The topics that still lack a reader."""
-        own = {one.topic_name: one.get_subscription_count() for one in self._node.publishers}
+        own = {out.topic_name: out.get_subscription_count() for out in self._node.publishers}
         matched = self._matched | own
         if (playback := self._node.resolve_topic_name("playback_audio")) in matched:
             self._wanted[playback] = 1
@@ -117,91 +209,3 @@ class Connections:
                 f"Another localizer publishes {self._node.resolve_topic_name('sources')}",
                 "Stop it, or give --namespace another name or ROS_DOMAIN_ID another number",
             )
-
-
-class Session:
-    """Whenever it waits, it also passes on results and raises `SbmError` if a node has ended."""
-
-    def __init__(self, supervisor: Supervisor, on_step: OnStep) -> None:
-        self._supervisor = supervisor
-        with node_profile(large_messages=True):  # it may publish raw pictures
-            self.node = rclpy.create_node(
-                f"run_{os.getpid()}", namespace=supervisor.namespace, start_parameter_services=False
-            )
-        self.results = Results(self.node, on_step)
-        self.watchers: list[Callable[[], None]] = [check_signals, supervisor.check]
-        """Called every `WATCH_SECONDS`."""
-        self._watched = -math.inf
-        self._executor = SingleThreadedExecutor()
-        self._executor.add_node(self.node)
-
-    def connect(
-        self, publishers: Sequence[Any] = (), also_read: Sequence[str] = (), microphones: int = 2
-    ) -> None:
-        """Wait until the nodes hear each other and `publishers`, and this one hears them.
-
-        `also_read` are outputs of theirs that some other node must hear.
-        """
-        specs = [spec for spec in graph.NODES if spec.name in self._supervisor.nodes]
-        used = {audio_topic(2)[1]: audio_topic(microphones)[1]}
-        inputs = [used.get(one, one) for spec in specs for one in spec.inputs]
-        connections = Connections(self.node, [*inputs, *also_read])
-        self.watchers.append(connections.check_alone)
-
-        def missing() -> list[str]:
-            unread = [one.topic_name for one in publishers if not one.get_subscription_count()]
-            return sorted({*unread, *connections.missing()})
-
-        if not self.spin_until(lambda: not missing(), CONNECT_SECONDS):
-            raise SbmError(
-                f"The nodes have not connected on {', '.join(missing())}",
-                with_router(
-                    "Check that DDS may use the loopback interface, and that /dev/shm has room"
-                ),
-            )
-        connections.check_alone()
-
-    def spin_until(self, condition: Callable[[], bool], timeout: float = math.inf) -> bool:
-        """Handle messages until `condition` holds, and say whether it did in time."""
-        left = timeout
-        while not condition():
-            if left <= 0:
-                return False
-            started = time.monotonic()
-            self._spin_once(min(left, WATCH_SECONDS))
-            # Time that this process spent blocked or suspended is not the nodes' fault.
-            left -= min(time.monotonic() - started, 2 * WATCH_SECONDS)
-        return True
-
-    def sleep_until(self, deadline: float) -> None:
-        """Handle messages until that `time.monotonic()`."""
-        while (left := deadline - time.monotonic()) > 0:
-            self._spin_once(min(left, WATCH_SECONDS))
-
-    def drain(self, count: Callable[[], int]) -> None:
-        """Give out no more steps, and handle the waiting messages for as long as `count` grows."""
-        self.results.close()
-        deadline, idle = time.monotonic() + DRAIN_SECONDS, 0
-        while idle < DRAIN_TRIES and time.monotonic() < deadline:
-            before = count()
-            self._executor.spin_once(timeout_sec=0)
-            idle = idle + 1 if count() == before else 0
-
-    def close(self) -> None:
-        """Leave the ROS graph."""
-        self._executor.shutdown()
-        self.node.destroy_node()
-
-    def _spin_once(self, timeout: float) -> None:
-        self._executor.spin_once(timeout_sec=timeout)
-        if time.monotonic() - self._watched >= WATCH_SECONDS:
-            self._watched = time.monotonic()
-            for watch in self.watchers:
-                watch()
-
-
-@contextmanager
-def open_session(supervisor: Supervisor, on_step: OnStep) -> Iterator[Session]:
-    """Join the nodes that `supervisor` has started. Start none after this: DDS has threads."""
-    with ros_session([]), closing(Session(supervisor, on_step)) as session:
-        yield session

@@ -16,62 +16,18 @@ from sbm_ros.ros.graph import COMPOSED, DRIVERS, ONE_THREAD
 from sbm_ros.ros.params_file import Parameters, overrides_text
 
 # A process that is blocked, as on a full pipe, is interrupted wherever it is after this long.
-GRACE_SECONDS = 2
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
+GRACE_S = 2
 # A node that has not ended this long after SIGTERM is stuck.
-STOP_SECONDS = 3.0
+STOP_S = 3.0
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# Linux's number for prctl's option.
 _PR_SET_PDEATHSIG = 1
 _STDERR = 2
 _LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "{name}: {message}"}
 
-
+# The signals that have come within `stop_on_signals`.
 _received: list[int] = []
-
-
-class Stopped(BaseException):
-    """A signal has asked the process to end."""
-
-    def __init__(self, number: int) -> None:
-        super().__init__(number)
-        self.number = number
-
-
-@contextmanager
-def stop_on_signals() -> Iterator[None]:
-    """Within the block, a signal makes `check_signals` raise `Stopped`."""
-
-    def note(number: int, _: object) -> None:
-        if not _received:
-            signal.alarm(GRACE_SECONDS)
-        _received.append(number)
-
-    before = {number: signal.getsignal(number) for number in (*_SIGNALS, signal.SIGALRM)}
-    try:
-        signal.signal(signal.SIGALRM, lambda *_: check_signals())
-        for number in _SIGNALS:
-            if number != signal.SIGHUP or before[number] != signal.SIG_IGN:  # nohup is honoured
-                signal.signal(number, note)
-        yield
-    finally:
-        hold_signals()
-        _received.clear()
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def check_signals() -> None:
-    """Raise `Stopped` if a signal has come. Later ones are ignored, so that clean-up runs."""
-    if _received:
-        hold_signals()
-        raise Stopped(_received[0])
-
-
-def hold_signals() -> None:
-    """Ignore the signals for the rest of the `stop_on_signals` block, to finish a file."""
-    for number in _SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
-    signal.alarm(0)
 
 
 class Supervisor:
@@ -167,7 +123,7 @@ class Supervisor:
         try:
             for process in self.processes.values():
                 process.terminate()
-            deadline = time.monotonic() + STOP_SECONDS
+            deadline = time.monotonic() + STOP_S
             for process in self.processes.values():
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(max(deadline - time.monotonic(), 0))
@@ -179,3 +135,48 @@ class Supervisor:
 
 def _module(name: str) -> list[str]:
     return ["-m", f"sbm_ros.nodes.{name}"]
+
+
+class Stopped(BaseException):
+    """A signal has asked the process to end."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.number = number
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[None]:
+    """Within the block, a signal makes `check_signals` raise `Stopped`."""
+
+    def note(number: int, _: object) -> None:
+        if not _received:
+            signal.alarm(GRACE_S)
+        _received.append(number)
+
+    before = {number: signal.getsignal(number) for number in (*_SIGNALS, signal.SIGALRM)}
+    try:
+        signal.signal(signal.SIGALRM, lambda *_: check_signals())
+        for number in _SIGNALS:
+            if number != signal.SIGHUP or before[number] != signal.SIG_IGN:  # nohup is honoured
+                signal.signal(number, note)
+        yield
+    finally:
+        hold_signals()
+        _received.clear()
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def check_signals() -> None:
+    """Raise `Stopped` if a signal has come. Later ones are ignored, so that clean-up runs."""
+    if _received:
+        hold_signals()
+        raise Stopped(_received[0])
+
+
+def hold_signals() -> None:
+    """Ignore the signals for the rest of the `stop_on_signals` block, to finish a file."""
+    for number in _SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    signal.alarm(0)

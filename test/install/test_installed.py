@@ -15,7 +15,6 @@ from support.second_driver import second_driver_env
 from tf2_msgs.msg import TFMessage
 
 import sbm_ros
-from sbm_ros.core.errors import SbmError
 from sbm_ros.nodes.visualizer import VisualizerNode
 from sbm_ros.ros import graph
 from sbm_ros.ros.process import ros_session
@@ -103,24 +102,3 @@ def test_rviz_shows_the_visualizers_topics_in_the_heads_frame():
     defaults = yaml.safe_load((ROOT / "config/sbm.yaml").read_text())
     frame = defaults["/**"]["ros__parameters"]["frame_id"]
     assert manager["Global Options"]["Fixed Frame"] == HEAD_FRAME == frame
-
-
-def test_nodes_are_selected_by_name():
-    assert [node.name for node in graph.select("fusion, localizer")] == ["localizer", "fusion"]
-    assert graph.select("all") == graph.NODES
-    assert graph.select("none") == ()
-    for wrong in ("", "localiser", "all,fusion"):
-        with pytest.raises(SbmError, match="some of audio_input,"):
-            graph.select(wrong)
-
-
-def test_driver_topics_follow_the_conventions_of_ros():
-    assert graph.driver_topics("/", "/eye/image_raw/compressed") == {
-        "audio": "/audio",
-        "audio_stamped": "/audio_stamped",
-        "audio_info": "/audio_info",
-        "image": "/eye/image_raw",
-        "camera_info": "/eye/camera_info",
-    }
-    relative = graph.driver_topics("ears", "image")
-    assert (relative["audio"], relative["camera_info"]) == ("ears/audio", "camera_info")

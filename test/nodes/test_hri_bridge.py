@@ -134,7 +134,7 @@ def test_a_voice_has_its_topics_while_it_lasts_and_audio_is_asked_for_on_demand(
 
 
 def test_a_face_has_its_region_its_own_picture_its_frame_and_its_voice(client, hri, monkeypatch):
-    monkeypatch.setattr(hri_bridge, "SILENT_SECONDS", 1.5)
+    monkeypatch.setattr(hri_bridge, "SILENT_S", 1.5)
     state = {"face": FACE}
 
     def send(count):

@@ -1,4 +1,4 @@
-"""A topic for each microphone, a camera whose raw frames cannot be read, and other middlewares."""
+"""A topic for each microphone, and a camera whose frames cannot be read."""
 
 import array
 
@@ -11,11 +11,9 @@ from support.drivers import TICK, compressed, plain, repeating
 from support.ros import until
 from support.streams import START, bursts, encode
 
-from sbm_ros.ros import middleware
 from sbm_ros.ros.audio_messages import channels_from_msg
 from sbm_ros.ros.checks import Level
 from sbm_ros.ros.conversions import header
-from sbm_ros.ros.inputs import Input
 
 
 @pytest.fixture(scope="module")
@@ -73,16 +71,3 @@ def test_video_that_cannot_be_read_is_named(client):
     client.publisher(CompressedImage, "/far/image_raw/zstd", readers=0)
     check = client.check(client.start("face_detector", "blind"), "video")
     assert check.level == Level.WARN and "/far/image_raw/zstd is not used" in check.message
-
-
-def test_losses_and_delays_are_unknown_where_the_middleware_does_not_tell(client):
-    topic = Input(client.node, [AudioData], "/cyclone", lambda _: None, 10, wanted=False)
-    topic.deliver(AudioData(), {"received_timestamp": 0, "publication_sequence_number": None})
-    values = topic.check("audio").values
-    assert (values["lost"], values["queued_ms"]) == ("unknown", "unknown")
-
-
-@pytest.mark.parametrize(("name", "named"), [("rmw_zenoh_cpp", True), ("rmw_fastrtps_cpp", False)])
-def test_zenohs_router_is_named_under_zenoh_alone(monkeypatch, name, named):
-    monkeypatch.setattr(middleware, "get_rmw_implementation_identifier", lambda: name)
-    assert ("rmw_zenohd" in middleware.with_router("Start the driver")) == named

@@ -1,15 +1,11 @@
 """A node that cannot start says why, and one that can starts lightly."""
 
-import os
 import subprocess
 import sys
-from pathlib import Path
-from xml.etree import ElementTree
 
 import pytest
 
 from sbm_ros.ros import graph
-from sbm_ros.ros.middleware import large_message_env, node_profile
 
 REFUSALS = [
     ("localizer", {}, "No model was given. Set the parameter model"),
@@ -51,28 +47,3 @@ def test_no_node_imports_what_would_slow_its_restart():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     slow = {"scipy.signal", "scipy.stats", "matplotlib", "av", "h5py", "rosbags"}
     assert "rclpy" in loaded.split() and not slow & set(loaded.split())
-
-
-@pytest.fixture
-def environment(monkeypatch):
-    monkeypatch.setattr(os, "environ", {})
-    return os.environ
-
-
-@pytest.mark.parametrize("name", ["FASTRTPS_DEFAULT_PROFILES_FILE", "ROS_DISCOVERY_SERVER"])
-def test_the_users_own_dds_settings_are_left_alone(environment, name):
-    environment[name] = "theirs"
-    with node_profile(large_messages=True):
-        assert large_message_env() == {} and environment[name] == "theirs"
-        assert [key for key in environment if key.endswith(("_FILE", "_SERVER"))] == [name]
-
-
-@pytest.mark.parametrize(("confined", "transports"), [("0", 2), ("1", 0)])
-def test_a_profile_adds_no_transport_to_a_confined_humble(environment, confined, transports):
-    environment["ROS_LOCALHOST_ONLY"] = confined
-    with node_profile(large_messages=True):
-        (path,) = (value for name, value in environment.items() if name.endswith("PROFILES_FILE"))
-        profile = ElementTree.parse(path)
-    assert not Path(path).exists()
-    assert len(profile.findall(".//{*}transport_descriptor")) == transports
-    assert int(profile.find(".//{*}offsetd3").text) % 2 == 1

@@ -45,8 +45,8 @@ SPEAKERS = SpeakerFrame(TIME, 1280, PEOPLE, (320, 240), 0, 5)
 def encoded(value):
     """The message of `value`, and the function that reads it."""
     codec = {
-        AudioBlock: CHANNELS if value is FOUR or value is UNDER_THE_ROBOT else EARS,
         FrameBlock: features_codec(SETTINGS),
+        AudioBlock: EARS if len(getattr(value, "samples", ())) == 2 else CHANNELS,
         SourceFrame: to.SOURCES,
         FaceFrame: to.FACES,
         SpeakerFrame: to.SPEAKERS,

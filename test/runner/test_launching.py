@@ -16,7 +16,7 @@ needs_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 launch 
 
 
 def test_a_bad_parameter_of_any_node_is_found_first(client, model_path, monkeypatch):
-    monkeypatch.setattr(preflight, "DISCOVERY_SECONDS", 0)
+    monkeypatch.setattr(preflight, "DISCOVERY_S", 0)
     arguments = ["--ros-args", "-r", "__ns:=/trial", "-p", f"model:={model_path}"]
     preflight.check(arguments)
     with pytest.raises(SbmError, match=r"localizer cannot start.*--max-sources"):
@@ -24,7 +24,7 @@ def test_a_bad_parameter_of_any_node_is_found_first(client, model_path, monkeypa
 
 
 def test_a_second_launch_is_refused_and_the_doctor_names_a_duplicate(client, monkeypatch):
-    monkeypatch.setattr(preflight, "DISCOVERY_SECONDS", 3.5)  # for a very busy machine
+    monkeypatch.setattr(preflight, "DISCOVERY_S", 3.5)  # for a very busy machine
     client.check(client.start("audio_input", "taken"), "process")
     with pytest.raises(SbmError, match="duplicate of /taken/audio_input: "):
         preflight.check(["audio_input", "fusion", "--ros-args", "-r", "__ns:=/taken"])
@@ -89,6 +89,6 @@ def test_without_hri_msgs_a_launch_says_what_to_install_and_goes_on(client):
 def test_a_node_that_holds_a_resource_is_refused_with_its_own_reason(
     client, monkeypatch, name, parameter, words
 ):
-    monkeypatch.setattr(preflight, "DISCOVERY_SECONDS", 0)
+    monkeypatch.setattr(preflight, "DISCOVERY_S", 0)
     with pytest.raises(SbmError, match=words):
         preflight.check([name, "--ros-args", "-p", parameter])

@@ -21,9 +21,8 @@ from rclpy.signals import SignalHandlerOptions
 from support.forking import Forked, fork_sbm, text_of
 
 from sbm_ros.ros.diagnostics import read_checks
-from sbm_ros.ros.domains import free_domain
+from sbm_ros.ros.domains import free_domain, remove_half_made_ports
 from sbm_ros.ros.graph import ONE_THREAD
-from sbm_ros.ros.middleware import remove_half_made_ports
 
 # Reached only when a test fails, so it may allow for a very busy machine.
 PATIENCE = 90.0

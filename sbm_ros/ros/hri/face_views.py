@@ -14,16 +14,18 @@ from sbm_ros.vision.faces import Face, FaceFrame
 
 # REP-155's default.
 CROP_SIDE = 128
-# From the mouth to the point between the eyes: an adult's metres, and the share of a box's height.
-SPAN_METRES, SPAN_SHARE = 0.07, 0.37
+# From an adult's mouth to the point between the eyes.
+SPAN_METRES = 0.07
+# That span as a fraction of the height of a face's box.
+SPAN_FRACTION = 0.37
 # Stamps this close are one picture's: half the period of a fast camera.
-SAME_SECONDS = 0.008
+SAME_S = 0.008
 # A picture waits for its faces, or they for it, until this many more have come.
 MAX_WAITING = 10
 
 
 def region(face: Face, size: tuple[int, int]) -> list[float]:
-    """Left, top, right and bottom of the box's part within the picture, as shares of its `size`."""
+    """Left, top, right and bottom of the box's part within the picture, as parts of its `size`."""
     left, top, width, height = face.box
     edges = left, top, left + width, top + height
     return [min(max(edge / side, 0.0), 1.0) for edge, side in zip(edges, size * 2, strict=True)]
@@ -50,7 +52,7 @@ def place(face: Face, camera: Camera) -> tuple[float, float, float]:
 
     `camera` is at the size of the face's picture.
     """
-    (u, v), span = face.mouth, SPAN_SHARE * face.box[3]
+    (u, v), span = face.mouth, SPAN_FRACTION * face.box[3]
     eyes, mouth = unit_vectors(camera.directions(np.array([(u, v - span), (u, v)])))
     azimuth, elevation = directions_of(eyes).tolist()
     # An upright face is foreshortened from above or below.
@@ -70,7 +72,7 @@ class PicturePairing:
         """The oldest pair. It is removed, with all that came before it."""
         for frame in self.frames:
             for position, (time, bgr) in enumerate(self.pictures):
-                if abs(time - frame.time) < SAME_SECONDS:
+                if abs(time - frame.time) < SAME_S:
                     while self.frames.popleft() is not frame:
                         pass
                     for _ in range(position + 1):

@@ -13,17 +13,20 @@ from sbm_ros.separation.blocks import VoiceBlock, to_s16le
 from sbm_ros.vision.faces import Face, FaceFrame
 
 # No node restarts within this time. After a longer break, a track's number may be another's.
-BREAK_SECONDS = 0.5
+BREAK_S = 0.5
 # A face keeps its id while a hand or a blurred picture hides it for this long.
-HIDDEN_SECONDS = 1.0
-# A match's confidence is the mean over about this much speech, and needs at least this much.
-MEAN_SECONDS, LEAST_SECONDS = 1.0, 0.25
-# It is made at hri_person_manager's threshold, and withdrawn well below it so as not to flicker.
-MATCHED, WITHDRAWN = 0.5, 0.3
-
+HIDDEN_S = 1.0
+# A match's confidence is the mean over about this much speech, which outlasts a wrong step.
+MEAN_S = 1.0
+# Less speech than a syllable's makes no match.
+MIN_SPEECH_S = 0.25
+# The confidence that makes a match: hri_person_manager's threshold.
+MATCH_CONFIDENCE = 0.5
+# A match is withdrawn only well below that, so as not to flicker.
+KEEP_CONFIDENCE = 0.3
 # Samples by which silence stays behind `speakers`: more than the separator's audio does.
 SILENCE_LAG = RATE // 2
-# And the most that is sent at once, where the stream has jumped.
+# The most samples of silence that are sent at once, where the stream has jumped.
 MAX_SILENCE = RATE
 
 
@@ -55,10 +58,10 @@ class _Pair:
     matched: bool = False
 
     def weigh(self, probability: float, step: float) -> None:
-        self.seconds = min(self.seconds + step, max(MEAN_SECONDS, step))
+        self.seconds = min(self.seconds + step, max(MEAN_S, step))
         self.confidence += (probability - self.confidence) * step / self.seconds
-        least = WITHDRAWN if self.matched else MATCHED
-        self.matched = self.seconds >= LEAST_SECONDS and self.confidence >= least
+        least = KEEP_CONFIDENCE if self.matched else MATCH_CONFIDENCE
+        self.matched = self.seconds >= MIN_SPEECH_S and self.confidence >= least
 
 
 class People:
@@ -80,7 +83,7 @@ class People:
 
     def push_faces(self, frame: FaceFrame) -> None:
         """Take one picture's faces."""
-        if abs(frame.time - self._pictured) > BREAK_SECONDS:
+        if abs(frame.time - self._pictured) > BREAK_S:
             # The camera may merely be slow, so a face that is in its place is the same face.
             stayed = [face.id for face in frame.faces if self._is_in_place(face)]
             self.faces = {track: self.faces[track] for track in stayed}
@@ -89,15 +92,15 @@ class People:
             known = self.faces.get(face.id)
             id = known.id if known else _new_id("f", face.id)
             self.faces[face.id] = SeenFace(id, frame.time, face)
-        recent = frame.time - HIDDEN_SECONDS
-        self.faces = {track: one for track, one in self.faces.items() if one.seen >= recent}
+        recent = frame.time - HIDDEN_S
+        self.faces = {track: face for track, face in self.faces.items() if face.seen >= recent}
         self._drop_pairs()
 
     def push_speakers(self, frame: SpeakerFrame) -> None:
         """Take one step of the audio."""
         last, self._step = self._step, frame
         step = (frame.index - last.index) / RATE if last and last.stream == frame.stream else 0.0
-        unbroken = 0 < step <= BREAK_SECONDS
+        unbroken = 0 < step <= BREAK_S
         in_view, recent = {voice for voice, _ in self.matches}, frame.time - self.voice_timeout
         self.voices = {
             track: Voice(voice.id, voice.heard)
@@ -151,13 +154,9 @@ class People:
         return 0 <= face.mouth[0] - left <= width and 0 <= face.mouth[1] - top <= height
 
     def _drop_pairs(self) -> None:
-        alive = {one.id for one in self.voices.values()} | {one.id for one in self.faces.values()}
+        alive = {voice.id for voice in self.voices.values()}
+        alive |= {face.id for face in self.faces.values()}
         self._pairs = {ids: pair for ids, pair in self._pairs.items() if alive.issuperset(ids)}
-
-
-def _new_id(letter: str, track: int) -> str:
-    """It goes into topics' names, whose parts cannot begin with a digit or hold a minus."""
-    return f"{letter}{abs(track)}_{secrets.token_hex(4)}"
 
 
 class VoiceFeed:
@@ -181,3 +180,8 @@ class VoiceFeed:
         missing = max(index - self._sent, 0)
         self._sent += missing
         return bytes(2 * min(missing, MAX_SILENCE))
+
+
+def _new_id(letter: str, track: int) -> str:
+    """It goes into topics' names, whose parts cannot begin with a digit or hold a minus."""
+    return f"{letter}{abs(track)}_{secrets.token_hex(4)}"

@@ -24,7 +24,7 @@ from sbm_ros.ros.driver_messages import SPEECH_FORMAT, audio_message, installed
 from sbm_ros.ros.node import SbmNode
 
 # hri_person_manager ignores a match of ids that it has not seen yet, and logs each one it gets.
-REPEAT_SECONDS = 1.0
+REPEAT_S = 1.0
 
 
 def hri_types() -> tuple[Any, Any, Any]:
@@ -85,7 +85,9 @@ class IdTopics:
     def watched(self, name: str) -> dict[str, Any]:
         """The publishers of the topic `name` that have a subscriber, by id."""
         every = {id: own[name] for id, own in self._publishers.items()}
-        return {id: one for id, one in every.items() if one.get_subscription_count()}
+        return {
+            id: publisher for id, publisher in every.items() if publisher.get_subscription_count()
+        }
 
     def _advertise(self, id: str, name: str) -> Any:
         kind, depth = self._topics[name]
@@ -97,7 +99,7 @@ class IdTopics:
     def _check(self) -> Check:
         topic, count = self._node.resolve_topic_name(self._topic), len(self._publishers)
         found = self._node.get_publishers_info_by_topic(topic)
-        names = {f"{one.node_namespace.rstrip('/')}/{one.node_name}" for one in found}
+        names = {f"{info.node_namespace.rstrip('/')}/{info.node_name}" for info in found}
         others = sorted(names - {self._node.get_fully_qualified_name()})
         if len(found) > 1 and others:
             shared = SbmError(
@@ -127,7 +129,7 @@ class MatchTopic:
             self._send(*ids, 0.0)
         now = time.monotonic()
         for ids, confidence in matches.items():
-            if now - self._sent.get(ids, -math.inf) >= REPEAT_SECONDS:
+            if now - self._sent.get(ids, -math.inf) >= REPEAT_S:
                 self._sent[ids] = now
                 self._send(*ids, confidence)
 

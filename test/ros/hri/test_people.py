@@ -1,12 +1,14 @@
-"""Ids, how long they last, and matches."""
+"""Ids, how long they last, their matches, and a voice's audio."""
 
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support.people import FACE, SIZE, STEP, step, voice
 
-from sbm_ros.ros.hri.people import People
+from sbm_ros.ros.hri.people import SILENCE_LAG, People, VoiceFeed
+from sbm_ros.separation.blocks import VoiceBlock
 from sbm_ros.vision.faces import Face, FaceFrame
 
 OTHER = Face(3, (400.0, 100.0, 80.0, 100.0), (440.0, 175.0), 0.9)
@@ -72,3 +74,16 @@ def test_a_face_that_speaks_with_a_new_voice_gives_up_the_old():
     room.lasts(1, voice(1, FACE), faces=(FACE,))
     _, new = room.lasts(1.5, voice(2, FACE), faces=(FACE,))
     assert [id for id, _ in room.people.matches] == [new]
+
+
+def block(index):
+    return VoiceBlock(np.full(1000, 0.5, np.float32), 1, index, 0.0)
+
+
+def test_pauses_are_filled_and_late_speech_shortens_the_next():
+    feed = VoiceFeed(SILENCE_LAG)
+    data = feed.speech(block(500)) + feed.pause(SILENCE_LAG + 1000)
+    data += feed.pause(SILENCE_LAG + 3000) + feed.speech(block(2800)) + feed.speech(block(3800))
+    data += feed.pause(SILENCE_LAG + 6000)
+    expected = np.repeat([0, 16384, 0, 16384, 0], [500, 1000, 1500, 2000, 1000])
+    assert np.array_equal(np.frombuffer(data, "<i2"), expected)

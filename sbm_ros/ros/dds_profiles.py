@@ -1,40 +1,35 @@
-"""What the middleware needs: Fast DDS's profiles and leftovers, and Zenoh's router.
+"""Fast DDS profiles that make a node quick to be heard, and keep pictures from costing audio.
 
-It imports no ROS. Other middleware ignores the variables.
-
-A process that is killed while it makes a port leaves the file half-made. Any later one that opens
-that port waits for ever for its maker to finish. `fastdds shm clean` looks only for lock files.
+They are named in variables that other middleware ignores. It imports no ROS.
 """
 
-import logging
 import os
-import re
-import sys
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from rclpy.utilities import get_rmw_implementation_identifier
-
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.files import package_file
-from sbm_ros.ros.domains import FIRST_PORT, domain_ports, is_free_port
+from sbm_ros.ros.domains import domain_ports, is_free_port
 
-_DDS_3, _DDS_2 = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
+_FAST_DDS_3_VARIABLE = "FASTDDS_DEFAULT_PROFILES_FILE"
+_FAST_DDS_2_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"
+# With any of these the user has configured Fast DDS, and it is left alone.
 _OTHER_CHOICES = ("FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE")
-_KILTED_RCLPY = 9  # the first with Fast DDS 3
+# The first major version of rclpy with Fast DDS 3.
+_KILTED_RCLPY = 9
+# Odd offsets above those of the first 32 participants, and inside the domain's 250 ports.
+_PORT_OFFSETS = range(75, 187, 2)
+# Even offsets, which only a host's 90th participant would reach.
+_READER_OFFSETS = range(190, 250, 2)
+
 _PLAIN = (
     '<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">'
     '<participant profile_name="sbm_participant" is_default_profile="true"><rtps></rtps>'
     "</participant></profiles>"
 )
-# Odd offsets above those of the first 32 participants, and inside the domain's 250 ports.
-_PORT_OFFSETS = range(75, 187, 2)
-# Even ones, which only a host's 90th participant would reach.
-_READER_OFFSETS = range(190, 250, 2)
 # On loopback, Fast DDS calls 32 ports before it listens. It misses the quick replies, and waits up
 # to 3 s for the next, unless another thread makes the calls.
 _BACKGROUND_DISCOVERY = (
@@ -59,19 +54,6 @@ _TOPIC_BY_UDP = (
     "</locator></unicastLocatorList>"
     "<historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy></data_reader>"
 )
-
-FOLDER = Path("/dev/shm")
-# Fast DDS itself takes a port's maker for dead after this long.
-MAKING_SECONDS = 2.0
-# Boost keeps a segment's state in its first four bytes. From this value on, it is finished.
-_FINISHED = 2
-
-
-def with_router(remedy: str) -> str:
-    """`remedy` for nodes that do not hear each other, after Zenoh's own where that is in use."""
-    if "zenoh" not in get_rmw_implementation_identifier():
-        return remedy
-    return f"rmw_zenoh needs its router: run `ros2 run rmw_zenoh_cpp rmw_zenohd`. {remedy}"
 
 
 def large_message_env() -> dict[str, str]:
@@ -106,7 +88,9 @@ def node_profile(
             with suppress(OSError):  # with no folder to write in, the node is only slower
                 file = stack.enter_context(tempfile.NamedTemporaryFile("w", suffix=".xml"))
                 port = _free_port() if small_topics else None
-                readers = "".join(_TOPIC_BY_UDP.format(one, port) for one in small_topics if port)
+                readers = "".join(
+                    _TOPIC_BY_UDP.format(topic, port) for topic in small_topics if port
+                )
                 xml = _node_xml(variable, large_messages, small_inputs)
                 print(xml.replace("</profiles>", f"{readers}</profiles>"), file=file, flush=True)
                 os.environ[variable] = file.name
@@ -129,11 +113,16 @@ def _node_xml(variable: str, large_messages: bool, small_inputs: bool) -> str:
     settings = f"<rtps><port><offsetd3>{offset}</offsetd3></port>"
     if small_inputs:
         settings += _RECEIVE_BY_UDP
-    if variable == _DDS_3 and os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST":
+    if (
+        variable == _FAST_DDS_3_VARIABLE
+        and os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
+    ):
         settings += _BACKGROUND_DISCOVERY
     writer = _QUICK_HEARTBEAT.format(
-        "heartbeat_period" if variable == _DDS_3 else "heartbeatPeriod",
-        "nack_supression_duration" if variable == _DDS_3 else "nackSupressionDuration",
+        "heartbeat_period" if variable == _FAST_DDS_3_VARIABLE else "heartbeatPeriod",
+        "nack_supression_duration"
+        if variable == _FAST_DDS_3_VARIABLE
+        else "nackSupressionDuration",
     )
     xml = Path(base).read_text() if base else _PLAIN
     return xml.replace("<rtps>", settings).replace("</profiles>", writer)
@@ -143,13 +132,20 @@ def _variable() -> str | None:
     """The one that names a profile in this ROS. None if the user has configured Fast DDS."""
     ours = ("", str(_large_message_profile()))
     if (
-        any(os.environ.get(name, "") not in ours for name in (_DDS_3, _DDS_2))
+        any(
+            os.environ.get(name, "") not in ours
+            for name in (_FAST_DDS_3_VARIABLE, _FAST_DDS_2_VARIABLE)
+        )
         or any(os.environ.get(name) for name in _OTHER_CHOICES)
         or any(Path().glob("DEFAULT_FAST*_PROFILES.xml"))
     ):
         return None
     try:
-        return _DDS_3 if int(version("rclpy").partition(".")[0]) >= _KILTED_RCLPY else _DDS_2
+        return (
+            _FAST_DDS_3_VARIABLE
+            if int(version("rclpy").partition(".")[0]) >= _KILTED_RCLPY
+            else _FAST_DDS_2_VARIABLE
+        )
     except PackageNotFoundError:
         return None
 
@@ -159,38 +155,3 @@ def _large_message_profile() -> Path | None:
         return package_file("config/fastdds.xml")
     except SbmError:
         return None
-
-
-def remove_half_made_ports() -> None:
-    """Remove those that this process might open, and warn of any that another user owns."""
-    suspects = list(filter(_is_half_made, _ports()))
-    if suspects:
-        time.sleep(MAKING_SECONDS)
-    for path in filter(_is_half_made, suspects):
-        try:
-            path.unlink(missing_ok=True)
-        except OSError:
-            logging.getLogger(__name__).warning(
-                "A killed process left %s half-made, and ROS nodes may hang on it as they start. "
-                "Remove it as its owner or as root",
-                path,
-            )
-
-
-def _ports() -> list[Path]:
-    """Those of this domain, and those below the first domain's, which all share."""
-    ours = domain_ports()
-    return [
-        path
-        for path in FOLDER.glob("fast*_port*")
-        if (name := re.fullmatch(r"fast(?:dds|rtps)_port(\d+)", path.name))
-        and (int(name[1]) in ours or int(name[1]) < FIRST_PORT)
-    ]
-
-
-def _is_half_made(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return int.from_bytes(file.read(4), sys.byteorder) < _FINISHED
-    except OSError:  # it has just been closed, or is not ours to open
-        return False

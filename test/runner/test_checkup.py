@@ -10,7 +10,7 @@ from support.drivers import Robot, compressed
 from support.ros import PATIENCE, doctor
 
 from sbm_ros.cli.main import main
-from sbm_ros.runner.checkup import DISCOVERY_SECONDS, VERDICT_SECONDS
+from sbm_ros.runner.checkup import DISCOVERY_S, VERDICT_S
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def test_swapped_ears_are_found_on_topics_of_any_name(robot, scene, pictures, mo
     with ThreadPoolExecutor() as pool:
         running = pool.submit(doctor, "--model", model_path, "--seconds", PATIENCE)
         with robot.playing(scene.audio[::-1, :6400], empty_room):
-            time.sleep(DISCOVERY_SECONDS + VERDICT_SECONDS + 1)
+            time.sleep(DISCOVERY_S + VERDICT_S + 1)
         with robot.playing(scene.audio[::-1], pictures):
             done = running.result()
     text = " ".join(done.stdout.split())
