@@ -11,6 +11,7 @@ import soundfile
 from sbm_ros.audio.block import RATE, WINDOW, AudioBlock
 from sbm_ros.audio.input import faults
 from sbm_ros.audio.input.conditioning import Conditioner
+from sbm_ros.audio.input.deafness import Verdict
 from sbm_ros.audio.input.faults import Fault
 from sbm_ros.audio.input.health import (
     CLIPPED_FRACTION,
@@ -43,7 +44,7 @@ class MicrophoneFile:
     """The frequency above which its coding has spoilt the ears' differences."""
     playback: int | None = None
     """The channel that carries what the robot played."""
-    deaf: tuple[int, ...] = ()
+    deaf: tuple[Verdict, ...] = ()
     """The `deafness` verdicts on its first seconds, if they have been read."""
 
     def pieces(self, frames: int | None = None) -> Iterator[Array]:

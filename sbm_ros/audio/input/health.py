@@ -1,6 +1,7 @@
 """Which microphones work. Of three or more, one that does not is left out and the rest go on.
 
-Levels are taken under 500 Hz, where a head casts no shadow. C counts microphones and W windows.
+A channel far under the rest, or a copy of another, shows within a few windows. One that gives only
+its own noise takes a sound to tell, and is left to `deafness`. C counts microphones.
 """
 
 from abc import ABC, abstractmethod
@@ -10,44 +11,26 @@ import numpy as np
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.input import faults
+from sbm_ros.audio.input.deafness import WINDOW, DeafnessWatch, Evidence, Verdict
 from sbm_ros.audio.input.faults import Fault
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.microphones import Channels
-
-WINDOW = 256
-# Samples that are averaged into one, which leaves the low frequencies.
-DECIMATION = 16
-# A stream is judged over this many windows (3 s), at every so many.
-SPAN, EVERY = 192, 16
-# The loudest and the quietest windows are this share each, and at least so many.
-EXTREME, LEAST_EXTREME = 0.15, 6
-# Something is heard when one microphone's are this many times apart (15 dB)...
-HEARD = 30.0
-# ...and one is deaf whose level differs by less than this between the same windows (1.5 dB).
-UNMOVED = 1.4
-# A deaf one hisses when it is this many times louder than the quiet room.
-HISSING = 2.0
-# Two that are correlated by more than this hear the same sound, so it is the other that cuts out.
-COHERENT = 0.35
-# A window under this power is digital silence: a mute or a loose plug, and not a quiet room.
-MUTED = 1e-20
-
-DEAD, HISS = 1, 2
-
-# (WINDOW, WINDOW / DECIMATION) adds up each run of samples, and takes off the runs' mean.
-_TO_LOW = np.eye(WINDOW // DECIMATION).repeat(DECIMATION, axis=0) - DECIMATION / WINDOW
 
 # Three windows in a row decide. They are shorter than one STFT frame, so none of it is localized.
 WINDOWS_TO_DECIDE = 3
 # 35 dB: a head shadows a broadband sound by 25 dB at most.
 DEAD_POWER_RATIO = 10**3.5
-# Under this power (-95 dB), or this many times below the other, no room is the cause. Short of
-# that, the other may be hissing, which takes this many windows without a sound to give up on.
-SURELY_DEAD, SURELY_DEAD_RATIO, WINDOWS_TO_GIVE_UP = 3e-10, 10**5.8, 4 * RATE // WINDOW
+# A channel under this power (-95 dB) is dead: no room is so quiet.
+SURELY_DEAD = 3e-10
+# So is one that is this many times below the other. Short of that, the other may be hissing.
+SURELY_DEAD_RATIO = 10**5.8
+# Only a sound tells which it is. After this many windows without one, both causes are reported.
+WINDOWS_TO_GIVE_UP = 4 * RATE // WINDOW
 # Two real microphones differ by far more than -60 dB, if only by their own noise.
 COPY_RESIDUAL = 1e-6
-# Sound of fewer quantisation steps than this can round to nothing, or alike, in working ears.
+# Sound of fewer quantisation steps than this can round alike in working ears.
 COPY_STEPS = 1.0
+# Sound of fewer steps than this can round to nothing in one working ear.
 DEAD_STEPS = 10.0
 # A dead ear has come back once it is 10 dB above its own hiss.
 REVIVAL_POWER_RATIO = 10.0
@@ -60,57 +43,6 @@ LARGEST_SAMPLE = 1e6
 
 # A microphone is taken up again once it has seemed to work for a second.
 WINDOWS_TO_RETURN = RATE // WINDOW
-
-
-def low_products(windows: Array) -> Array:
-    """(W, C, C) the covariance under 500 Hz of `windows` (C, W, WINDOW)."""
-    low = windows.swapaxes(0, 1) @ _TO_LOW
-    products: Array = low @ low.swapaxes(1, 2) / low.shape[2]
-    return products
-
-
-def deafness(products: Array) -> Array | None:
-    """(C,) 0, `DEAD` or `HISS`, from `low_products`. None unless something came and went."""
-    levels = products.diagonal(axis1=1, axis2=2)
-    extremes = [_extremes(one) for one in levels.T]
-    leader = int(np.argmax([contrast for contrast, _, _ in extremes]))
-    contrast, quietest, loudest = extremes[leader]
-    if contrast < HEARD:
-        return None
-    ranked = np.sort(levels[np.array([quietest, loudest])], axis=1)
-    quiet, loud = (ranked[:, len(loudest) // 2] + ranked[:, (len(loudest) - 1) // 2]) / 2  # medians
-    shared = products[loudest].sum(0)
-    coherent = shared[leader] ** 2 > COHERENT**2 * shared[leader, leader] * shared.diagonal()
-    deaf = (loud <= UNMOVED * quiet) & ~coherent
-    verdicts: Array = deaf * np.where(quiet > HISSING * quiet[leader], HISS, DEAD)
-    return verdicts
-
-
-def _extremes(levels: Array) -> tuple[float, Array, Array]:
-    """The ratio of one microphone's loudest `levels` (W,) to its quietest, and their windows."""
-    order = levels.argsort()[np.count_nonzero(levels < MUTED) :]
-    if (count := int(EXTREME * len(order))) < LEAST_EXTREME:
-        return 0.0, order, order
-    return levels[order[-count // 2]] / levels[order[count // 2]], order[:count], order[-count:]
-
-
-class DeafnessWatch:
-    """`deafness` in a stream. A verdict stands until the next sound overturns it."""
-
-    def __init__(self, channels: int) -> None:
-        self._products = np.zeros((0, channels, channels))
-        self._windows: list[Array] = []
-        self.verdicts: list[int] = [0] * channels
-
-    def push(self, window: Array) -> None:
-        """Take one window (C, WINDOW)."""
-        self._windows.append(window)
-        if len(self._windows) < EVERY:
-            return
-        windows, self._windows = np.array(self._windows).swapaxes(0, 1), []
-        self._products = np.concatenate([self._products, low_products(windows)])[-SPAN:]
-        if (found := deafness(self._products)) is not None:
-            self.verdicts = found.tolist()
 
 
 def count_clipped(samples: Array, step: float = 2.0**-15) -> int:
@@ -155,7 +87,7 @@ class WindowMonitor(ABC):
         """The rows that must not be used."""
         return []
 
-    def expect(self, verdicts: Sequence[int]) -> None:
+    def expect(self, verdicts: Sequence[Verdict]) -> None:
         """Start from the `deafness` verdicts of a look ahead, which a file allows."""
         self._deafness.verdicts = list(verdicts)
 
@@ -189,13 +121,13 @@ class WindowMonitor(ABC):
         """Take the mean `products` (C, C) of one window's changes."""
 
 
-def ear_fault(products: Array, verdicts: list[int]) -> Fault | None:
+def ear_fault(products: Array, verdicts: list[Verdict]) -> Fault | None:
     """From the mean `products` (2, 2) of the samples' changes, and the `deafness` verdicts."""
     left, cross, _, right = products.ravel().tolist()
     quiet, loud = sorted((left, right))
     for ear, verdict in enumerate(verdicts):
         if verdict:
-            return (faults.HISS if verdict == HISS else faults.DEAD)[ear]
+            return (faults.HISS if verdict == Verdict.HISS else faults.DEAD)[ear]
     if quiet * DEAD_POWER_RATIO < loud:
         sure = quiet < SURELY_DEAD or quiet * SURELY_DEAD_RATIO < loud
         return (faults.DEAD if sure else faults.LOPSIDED)[right < left]
@@ -242,36 +174,7 @@ class EarMonitor(WindowMonitor):
             self.closed = fault
 
 
-class ChannelSurvey:
-    """The sums of a whole recording at `RATE`, which is refused only if it never works."""
-
-    def __init__(self, channels: int) -> None:
-        self._sums, self._samples = np.zeros((channels, channels)), 0
-        self._low = [np.zeros((0, channels, channels))]
-
-    def add(self, samples: Array) -> None:
-        """Take in the next `samples` (C, n)."""
-        changes = np.diff(samples).astype(np.float64)
-        self._sums += changes @ changes.T
-        self._samples += changes.shape[1]
-        if count := samples.shape[1] // WINDOW:
-            windows = samples[:, : count * WINDOW].reshape(-1, count, WINDOW)
-            self._low.append(low_products(windows))
-
-    @property
-    def silent(self) -> bool:
-        """Whether no channel has changed."""
-        return not self._sums.any()
-
-    @property
-    def findings(self) -> tuple[Array, list[int]]:
-        """What `ear_fault` and `array_faults` take."""
-        verdicts = deafness(np.concatenate(self._low))
-        products = self._sums / max(self._samples, 1)
-        return products, [0] * len(products) if verdicts is None else verdicts.tolist()
-
-
-def array_faults(products: Array, verdicts: list[int], channels: Channels) -> dict[int, Fault]:
+def array_faults(products: Array, verdicts: list[Verdict], channels: Channels) -> dict[int, Fault]:
     """By row, from the `products` (C, C) of the samples' changes and the `deafness` verdicts."""
     powers, found = products.diagonal().tolist(), {}
     second_loudest = sorted(powers)[-2] or max(powers)
@@ -281,9 +184,9 @@ def array_faults(products: Array, verdicts: list[int], channels: Channels) -> di
             for other in range(row)
             if products[row, other] ** 2 > power * powers[other] * (1 - COPY_RESIDUAL) > 0
         )
-        if verdicts[row] == HISS:
+        if verdicts[row] == Verdict.HISS:
             found[row] = faults.left_out(channels[row], "gives only hiss")
-        elif power * DEAD_POWER_RATIO < second_loudest or verdicts[row] == DEAD:
+        elif power * DEAD_POWER_RATIO < second_loudest or verdicts[row] == Verdict.DEAD:
             found[row] = faults.left_out(channels[row], "is dead")
         elif (other := next(copied, None)) is not None:
             found[row] = faults.left_out(channels[row], f"is a copy of channel {channels[other]}")
@@ -322,3 +225,32 @@ class ArrayMonitor(WindowMonitor):
                 del self._failed[row]
                 self._streaks[row] = 0
         self.closed = faults.TOO_FEW if len(self._channels) - len(self._failed) < 2 else None
+
+
+class ChannelSurvey:
+    """The sums of a whole recording at `RATE`, which is refused only if it never works."""
+
+    def __init__(self, channels: int) -> None:
+        self._sums, self._samples = np.zeros((channels, channels)), 0
+        self._evidence = [Evidence.of(np.zeros((channels, 0, WINDOW)))]
+
+    def add(self, samples: Array) -> None:
+        """Take in the next `samples` (C, n)."""
+        changes = np.diff(samples).astype(np.float64)
+        self._sums += changes @ changes.T
+        self._samples += changes.shape[1]
+        if count := samples.shape[1] // WINDOW:
+            windows = samples[:, : count * WINDOW].reshape(-1, count, WINDOW)
+            self._evidence.append(Evidence.of(windows))
+
+    @property
+    def silent(self) -> bool:
+        """Whether no channel has changed."""
+        return not self._sums.any()
+
+    @property
+    def findings(self) -> tuple[Array, list[Verdict]]:
+        """What `ear_fault` and `array_faults` take."""
+        verdicts = Evidence.joined(self._evidence).verdicts()
+        products = self._sums / max(self._samples, 1)
+        return products, verdicts or [Verdict.HEARS] * len(products)

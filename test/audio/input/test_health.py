@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import soundfile
+from scipy import signal
 from support.streams import bursts, cut, encode, joined, noise
 
 from sbm_ros.audio.input.formats import AudioFormat
@@ -72,6 +74,75 @@ def test_one_of_an_array_is_named_by_its_channel_and_left_out(tmp_path, caplog, 
         assert np.array_equal(result[[0, 1, 3]], audio[[1, 2, 4]]) and not result[2, 16000:].any()
     assert cause in caplog.text
     assert not joined(list(stream_binaural(tmp_path / "a.wav", (1, 2, 3, 4))))[2, 5600:].any()
+
+
+def room(channels):
+    """(channels, n) a faint steady sound that all hear, over each one's own noise."""
+    sound = noise(3, channels=1, seed=5)[0]
+    heard = np.array([np.roll(sound, row) for row in range(channels)])
+    return 0.01 * heard + 0.005 * noise(3, channels=channels, seed=6)
+
+
+def gusts(hertz):
+    """(n,) loud rumble below `hertz`, which comes and goes."""
+    rumble = signal.sosfilt(signal.butter(4, hertz, fs=16000, output="sos"), HISS)
+    return 0.05 * rumble / rumble.std() * np.sin(np.arange(len(HISS)) / 2000) ** 8
+
+
+def assert_no_fault(audio, path, caplog):
+    audio = audio.astype("f4")
+    heard, causes = streamed(audio)
+    assert np.array_equal(heard, audio) and not causes
+    write_audio(path, audio)
+    channels = tuple(range(len(audio)))
+    assert np.array_equal(read_microphones(path, channels), audio)
+    assert np.array_equal(joined(list(stream_binaural(path, channels))), audio)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+@pytest.mark.parametrize("hertz", [80, 800], ids=["wind", "rubbing"])
+def test_noise_that_comes_and_goes_at_one_microphone_is_no_fault(tmp_path, caplog, channels, hertz):
+    audio = room(channels)
+    audio[1] += gusts(hertz)
+    assert_no_fault(audio, tmp_path / "a.wav", caplog)
+
+
+def test_wind_at_one_ear_is_no_fault_where_nothing_else_sounds(tmp_path, caplog):
+    audio = 0.02 * noise(3)
+    audio[1] += gusts(60)
+    assert_no_fault(audio, tmp_path / "a.wav", caplog)
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+def test_a_microphone_beside_a_fan_is_no_fault(tmp_path, caplog, channels):
+    near = np.r_[1, np.full(channels - 1, 0.03)][:, None]
+    assert_no_fault(0.2 * bursts(3, channels) + near * HISS, tmp_path / "a.wav", caplog)
+
+
+def test_unused_inputs_that_share_their_noise_are_both_named():
+    audio = bursts(3, 4)
+    audio[2:] = 0.03 * HISS + 0.01 * noise(3, seed=9)
+    assert sorted(cause[:27] for cause in streamed(audio)[1]) == [
+        f"The microphone on channel {channel}" for channel in (2, 3)
+    ]
+
+
+@pytest.mark.parametrize(
+    "name", ["respeaker_halls/outdoor_speech", "respeaker_halls/outdoor_source", "nao/words_as_2m"]
+)
+@pytest.mark.parametrize("rows", [[0, 1, 2, 3], [0, 3], [2, 3]])
+def test_real_wind_and_fans_are_no_fault(shared, tmp_path, caplog, name, rows):
+    audio = soundfile.read(shared / f"data/real/{name}.flac")[0].T[rows]
+    assert_no_fault(audio, tmp_path / "a.wav", caplog)
+
+
+@pytest.mark.parametrize("name", ["respeaker_halls/indoor_speech", "kinect/U1001"])
+def test_hiss_in_place_of_a_real_microphone_is_named(shared, name):
+    audio = soundfile.read(shared / f"data/real/{name}.flac", dtype="f4")[0].T
+    audio[2] = np.random.default_rng(0).normal(0, 3 * audio[2].std(), audio.shape[1])
+    (cause,) = streamed(audio)[1]
+    assert "channel 2 gives only hiss" in cause
 
 
 def test_one_of_an_array_is_taken_up_again():
