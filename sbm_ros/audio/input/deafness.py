@@ -9,9 +9,9 @@ C counts microphones, and W windows.
 """
 
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
 from enum import IntEnum
+from functools import cache, partial
 
 import numpy as np
 
@@ -47,7 +47,10 @@ MUTED = 1e-20
 
 _TAPER = np.hanning(WINDOW + 1)[:-1]
 _BINS = slice(LOW_HZ * WINDOW // RATE, PHASE_HZ * WINDOW // RATE)
-_LEVEL_BINS = (LEVEL_HZ - LOW_HZ) * WINDOW // RATE
+# (WINDOW, bins) the real and imaginary parts of the few bins that levels are taken in.
+_TO_BAND = (
+    np.fft.rfft(np.diag(_TAPER))[:, _BINS.start : LEVEL_HZ * WINDOW // RATE].copy().view(float)
+)
 
 
 class Verdict(IntEnum):
@@ -58,46 +61,44 @@ class Verdict(IntEnum):
     HISS = 2
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """What a stretch of audio shows."""
+def band_levels(windows: Array) -> Array:
+    """(W, C) the power of `windows` (C, W, WINDOW) from `LOW_HZ` to `LEVEL_HZ`."""
+    levels: Array = np.square(windows @ _TO_BAND).sum(2).T
+    return levels
 
-    levels: Array
-    """(W, C) the power from `LOW_HZ` to `LEVEL_HZ`."""
-    shared: Array
-    """(C, C) bool: whether the two had a sound in common in any run."""
 
-    @classmethod
-    def of(cls, windows: Array) -> "Evidence":
-        """From `windows` (C, W, WINDOW)."""
-        spectra = np.fft.rfft(windows * _TAPER)[..., _BINS].transpose(2, 0, 1)
-        power = spectra.real**2 + spectra.imag**2
-        bins, channels, count = spectra.shape
-        # By phase alone, so that a gust counts for no more than any other window.
-        phasors = (spectra / np.sqrt(power + MUTED))[..., : count - count % RUN]
-        runs = phasors.reshape(bins, channels, count // RUN, RUN).swapaxes(1, 2)
-        coherence = (np.abs(runs @ runs.conj().swapaxes(2, 3) / RUN) ** 2).mean(0)
-        return cls(power[:_LEVEL_BINS].mean(0).T, (coherence > COHERENT).any(0))
+def shared_sound(windows: Array) -> Array:
+    """(C, C) whether two have a sound in common in any run of `windows` (C, W, WINDOW)."""
+    channels, count, _ = windows.shape
+    runs = windows[:, : count - count % RUN].reshape(channels, count // RUN, RUN, WINDOW)
+    spectra = np.fft.rfft(runs * _TAPER)[..., _BINS].transpose(1, 3, 0, 2)
+    # By phase alone, so that a gust counts for no more than any other window.
+    phasors = spectra / (np.abs(spectra) + MUTED)
+    coherence = (np.abs(phasors @ phasors.conj().swapaxes(2, 3) / RUN) ** 2).mean(1)
+    shared: Array = np.any(coherence > COHERENT, axis=0)
+    return shared
 
-    @classmethod
-    def joined(cls, parts: Iterable["Evidence"]) -> "Evidence":
-        """That of one or more `parts` together."""
-        levels, shared = zip(*((part.levels, part.shared) for part in parts), strict=True)
-        return cls(np.concatenate(levels), np.any(shared, axis=0))
 
-    def verdicts(self) -> list[Verdict] | None:
-        """One for each microphone. None unless something came and went."""
-        extremes = [_extremes(levels) for levels in self.levels.T]
-        leader = int(np.argmax([contrast for contrast, _, _ in extremes]))
-        contrast, quietest, loudest = extremes[leader]
-        if contrast < HEARD:
-            return None
-        quiet, loud = np.median(self.levels[np.array([quietest, loudest])], axis=1)
-        hears = loud > UNMOVED * quiet
+def deafness(levels: Array, shared: Callable[[], Array]) -> list[Verdict] | None:
+    """A verdict on each microphone, from `band_levels`. None unless something came and went.
+
+    `shared` gives the `shared_sound` of the same windows, which is seldom needed.
+    """
+    extremes = [_extremes(own) for own in levels.T]
+    leader = int(np.argmax([contrast for contrast, _, _ in extremes]))
+    contrast, quietest, loudest = extremes[leader]
+    if contrast < HEARD:
+        return None
+    ranked = np.sort(levels[np.array([quietest, loudest])], axis=1)
+    quiet, loud = (ranked[:, len(loudest) // 2] + ranked[:, (len(loudest) - 1) // 2]) / 2  # medians
+    hears = loud > UNMOVED * quiet
+    if not hears.all():
         # Unused inputs may share the sound card's noise, so they do not vouch for each other.
-        hears |= self.shared[hears].any(0)
-        deaf = np.where(quiet > HISSING * quiet[leader], Verdict.HISS, Verdict.DEAD)
-        return list(map(Verdict, np.where(hears, Verdict.HEARS, deaf).tolist()))
+        hears |= shared()[hears].any(0)
+    return [
+        Verdict.HEARS if hearing else Verdict.HISS if hissing else Verdict.DEAD
+        for hearing, hissing in zip(hears, quiet > HISSING * quiet[leader], strict=True)
+    ]
 
 
 def _extremes(levels: Array) -> tuple[float, Array, Array]:
@@ -109,17 +110,25 @@ def _extremes(levels: Array) -> tuple[float, Array, Array]:
 
 
 class DeafnessWatch:
-    """Judges a stream. A verdict stands until the next sound overturns it."""
+    """`deafness` in a stream. A verdict stands until the next sound overturns it."""
 
     def __init__(self, channels: int) -> None:
-        self._runs: deque[Evidence] = deque(maxlen=RUNS)
         self._windows: list[Array] = []
+        self._levels = np.zeros((0, channels))
+        self._shared: deque[Callable[[], Array]] = deque(maxlen=RUNS)
         self.verdicts = [Verdict.HEARS] * channels
 
     def push(self, window: Array) -> None:
         """Take one window (C, WINDOW)."""
         self._windows.append(window)
-        if len(self._windows) == RUN:
-            self._runs.append(Evidence.of(np.stack(self._windows, axis=1)))
-            self._windows = []
-            self.verdicts = Evidence.joined(self._runs).verdicts() or self.verdicts
+        if len(self._windows) < RUN:
+            return
+        run, self._windows = np.array(self._windows).swapaxes(0, 1), []
+        self._levels = np.concatenate([self._levels, band_levels(run)])[-RUNS * RUN :]
+        self._shared.append(cache(partial(shared_sound, run)))
+        found = deafness(self._levels, self._ever_shared)
+        self.verdicts = found or self.verdicts
+
+    def _ever_shared(self) -> Array:
+        shared: Array = np.any([of_run() for of_run in self._shared], axis=0)
+        return shared

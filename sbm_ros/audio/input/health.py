@@ -11,7 +11,14 @@ import numpy as np
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.input import faults
-from sbm_ros.audio.input.deafness import WINDOW, DeafnessWatch, Evidence, Verdict
+from sbm_ros.audio.input.deafness import (
+    WINDOW,
+    DeafnessWatch,
+    Verdict,
+    band_levels,
+    deafness,
+    shared_sound,
+)
 from sbm_ros.audio.input.faults import Fault
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.microphones import Channels
@@ -176,20 +183,18 @@ class EarMonitor(WindowMonitor):
 
 def array_faults(products: Array, verdicts: list[Verdict], channels: Channels) -> dict[int, Fault]:
     """By row, from the `products` (C, C) of the samples' changes and the `deafness` verdicts."""
-    powers, found = products.diagonal().tolist(), {}
+    powers, rows, found = products.diagonal().tolist(), products.tolist(), {}
     second_loudest = sorted(powers)[-2] or max(powers)
-    for row, power in enumerate(powers):
-        copied = (
-            other
-            for other in range(row)
-            if products[row, other] ** 2 > power * powers[other] * (1 - COPY_RESIDUAL) > 0
-        )
-        if verdicts[row] == Verdict.HISS:
-            found[row] = faults.left_out(channels[row], "gives only hiss")
-        elif power * DEAD_POWER_RATIO < second_loudest or verdicts[row] == Verdict.DEAD:
-            found[row] = faults.left_out(channels[row], "is dead")
-        elif (other := next(copied, None)) is not None:
-            found[row] = faults.left_out(channels[row], f"is a copy of channel {channels[other]}")
+    for row, (power, verdict) in enumerate(zip(powers, verdicts, strict=True)):
+        if verdict or power * DEAD_POWER_RATIO < second_loudest:
+            how = "gives only hiss" if verdict == Verdict.HISS else "is dead"
+            found[row] = faults.left_out(channels[row], how)
+            continue
+        for other in range(row):
+            if rows[row][other] ** 2 > power * powers[other] * (1 - COPY_RESIDUAL) > 0:
+                how = f"is a copy of channel {channels[other]}"
+                found[row] = faults.left_out(channels[row], how)
+                break
     return found
 
 
@@ -232,7 +237,8 @@ class ChannelSurvey:
 
     def __init__(self, channels: int) -> None:
         self._sums, self._samples = np.zeros((channels, channels)), 0
-        self._evidence = [Evidence.of(np.zeros((channels, 0, WINDOW)))]
+        self._levels = [np.zeros((0, channels))]
+        self._shared = np.zeros((channels, channels), bool)
 
     def add(self, samples: Array) -> None:
         """Take in the next `samples` (C, n)."""
@@ -241,7 +247,8 @@ class ChannelSurvey:
         self._samples += changes.shape[1]
         if count := samples.shape[1] // WINDOW:
             windows = samples[:, : count * WINDOW].reshape(-1, count, WINDOW)
-            self._evidence.append(Evidence.of(windows))
+            self._levels.append(band_levels(windows))
+            self._shared |= shared_sound(windows)
 
     @property
     def silent(self) -> bool:
@@ -251,6 +258,6 @@ class ChannelSurvey:
     @property
     def findings(self) -> tuple[Array, list[Verdict]]:
         """What `ear_fault` and `array_faults` take."""
-        verdicts = Evidence.joined(self._evidence).verdicts()
+        verdicts = deafness(np.concatenate(self._levels), lambda: self._shared)
         products = self._sums / max(self._samples, 1)
         return products, verdicts or [Verdict.HEARS] * len(products)
