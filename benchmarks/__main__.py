@@ -7,10 +7,13 @@ import sys
 import time
 from pathlib import Path
 
+from benchmarks.sets.seeds import add_seeds_flag
 from sbm_ros.core.errors import SbmError
 
 # Each names a module of this package with a function `run`, and the sets that it reads.
 BENCHMARKS = {
+    "days": ("days", "home"),
+    "real": (),
     "accuracy": ("lab", "surrey", "stairway"),
     "home": ("home",),
     "heads": ("home",),
@@ -25,7 +28,17 @@ BENCHMARKS = {
     "closed_loop": (),
     "live": ("lab", "home"),
     "nodes": ("lab",),
+    "release": ("lab", "home"),
 }
+# The options that a benchmark's `run` takes, where they are not `sets` alone.
+OPTIONS = {
+    "days": ("sets", "seeds"),
+    "real": ("data",),
+    "calibration": ("sets", "data"),
+    "release": ("sets", "release"),
+}
+# Release 0.2.0.
+LAST_RELEASE = "93acb1d"
 
 
 def main() -> int:
@@ -38,7 +51,14 @@ def main() -> int:
         type=Path,
         default=Path("recordings"),
         metavar="DIR",
-        help="the public recordings, which only `calibration` reads (default: recordings)",
+        help="the public recordings, for `real` and `calibration` (default: recordings)",
+    )
+    add_seeds_flag(parser)
+    parser.add_argument(
+        "--release",
+        default=LAST_RELEASE,
+        metavar="REVISION",
+        help=f"a checkout or a git revision, for `release` (default: {LAST_RELEASE})",
     )
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)} (default: all)"
@@ -57,12 +77,13 @@ def main() -> int:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
 
+    args.sets, args.data = args.sets.resolve(), args.data.resolve()
     status = 0
     for name in names:
-        folders = [args.sets, args.data] if name == "calibration" else [args.sets]
+        options = [getattr(args, option) for option in OPTIONS.get(name, ["sets"])]
         start = time.monotonic()
         try:
-            importlib.import_module(f"benchmarks.{name}").run(*map(Path.resolve, folders))
+            importlib.import_module(f"benchmarks.{name}").run(*options)
         except SbmError as error:
             print(f"{name}: error: {error}", file=sys.stderr)
             status = 1

@@ -1,12 +1,12 @@
-"""Error, counting and uncertainty. Writes docs/accuracy.md and a table of the README."""
+"""Error, counting and uncertainty. Writes docs/figures.md."""
 
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import places
-from benchmarks.cases import angles, draw, errors, examples, load, mix, score, train_lab
-from benchmarks.tables import README, write_table
+from benchmarks.cases import draw, errors, examples, load, mix, score, train_lab
+from benchmarks.tables import FIGURES, write_table
 from sbm_ros.cli.printing import cell
 from sbm_ros.data.media import read_binaural
 from sbm_ros.localization.locate import localize
@@ -14,7 +14,6 @@ from sbm_ros.localization.model import Model
 from sbm_ros.training.evaluation import Summary
 from sbm_ros.training.trainer import train, train_examples
 
-PAGE = "accuracy.md"
 ROOMS = "abcd"
 
 LAB_SETS = (
@@ -26,13 +25,6 @@ LAB_SETS = (
     "pairs_noise_noise",
     "pairs_noise_speech",
 )
-# The sets that the README shows, under its names for them.
-HEADLINES = {
-    "speech": "One talker, where it was calibrated",
-    "speech_moved": "The robot has moved within the room",
-    "speech_noisy": "A machine runs nearby, at 5 dB SNR",
-    "pairs_speech_speech": "Two talkers at once",
-}
 # The room trained in, and the room tested in.
 ROOM_PAIRS = ("aa", "bb", "cc", "dd", "ab", "ac", "ad")
 # In the measured rooms. Only the default method counts sources.
@@ -47,12 +39,11 @@ def run(sets: Path) -> None:
     model = train_lab(lab)
     results = _lab(lab, model) | _rooms(surrey)
     _stairway(sets / "stairway")
-    _counting(results)
     _no_voice(lab, model)
-    _uncertainty(results)
+    _counting_and_uncertainty(results)
     _out_of_range(surrey)
     _three(lab)
-    places.run(surrey, PAGE)
+    places.run(surrey, FIGURES)
 
 
 def _lab(lab: Path, model: Model) -> dict[str, Summary]:
@@ -66,9 +57,7 @@ def _lab(lab: Path, model: Model) -> dict[str, Summary]:
         rows.append([label, *map(errors, results[name])])
     blind = (score(one, load(lab / "speech_noisy")) for one in models)
     rows.insert(2, ["`speech_noisy` without", *map(errors, blind)])
-    write_table(PAGE, "lab", ["Set", "Default", "`paper`", "`phat`"], rows)
-    rows = [[label, *map(angles, results[name])] for name, label in HEADLINES.items()]
-    write_table(README, "lab", ["Speech", "Default", "The paper's method", "PHAT"], rows)
+    write_table(FIGURES, "lab", ["Set", "Default", "`paper`", "`phat`"], rows)
     return {f"`{name}`": summaries[0] for name, summaries in results.items()}
 
 
@@ -82,10 +71,10 @@ def _rooms(surrey: Path) -> dict[str, Summary]:
     for trained, tested in ROOM_PAIRS:
         speech = load(surrey / f"room_{tested}/speech")
         ours, *others = (score(models[trained, method], speech) for method in MOST_SOURCES)
-        name = f"Trained in {trained.upper()}, tested in {tested.upper()}"
+        name = f"{trained.upper()} to {tested.upper()}"
         summaries[name] = ours
         rows.append([name, *map(places.azimuth, (ours, *others))])
-    write_table(PAGE, "rooms", ["Rooms", "Default", "`paper`", "`phat`"], rows)
+    write_table(FIGURES, "rooms", ["Trained to tested", "Default", "`paper`", "`phat`"], rows)
     return summaries
 
 
@@ -96,12 +85,7 @@ def _stairway(stairway: Path) -> None:
         summary = score(model, load(stairway / "speech"))
         counted = f"{summary.counted_right_percent:.1f}%" if most > 1 else "-"
         rows.append([f"`{method}`", places.azimuth(summary), counted])
-    write_table(PAGE, "stairway", ["Method", "Azimuth error", "Counted right"], rows)
-
-
-def _counting(results: dict[str, Summary]) -> None:
-    rows = [[name, f"{summary.counted_right_percent:.1f}%"] for name, summary in results.items()]
-    write_table(PAGE, "counting", ["Set", "Counted right"], rows)
+    write_table(FIGURES, "stairway", ["Method", "Azimuth error", "Counted right"], rows)
 
 
 def _no_voice(lab: Path, model: Model) -> None:
@@ -114,15 +98,16 @@ def _no_voice(lab: Path, model: Model) -> None:
         ("`machine_noise.wav`, without `--noise`", machine, None),
     )
     rows = [[name, len(localize(model, audio, None, noise))] for name, audio, noise in cases]
-    write_table(PAGE, "no_voice", ["Input", "Sources found"], rows)
+    write_table(FIGURES, "no_voice", ["Input", "Sources found"], rows)
 
 
-def _uncertainty(results: dict[str, Summary]) -> None:
+def _counting_and_uncertainty(results: dict[str, Summary]) -> None:
     rows = [
-        [name, f"{cell(summary.in_ellipse_percent)}%", summary.flagged_outside]
-        for name, summary in results.items()
+        [name, cell(got.counted_right_percent), cell(got.in_ellipse_percent), got.flagged_outside]
+        for name, got in results.items()
     ]
-    write_table(PAGE, "ellipse", ["Set", "Inside the 90% ellipse", "Flagged `outside`"], rows)
+    header = ["Set", "Counted right, %", "Inside the 90% ellipse, %", "Flagged `outside`"]
+    write_table(FIGURES, "counting", header, rows)
 
 
 def _out_of_range(surrey: Path) -> None:
@@ -148,7 +133,7 @@ def _out_of_range(surrey: Path) -> None:
         "15 to 45° outside, flagged on its side",
         "Outside, but reported inside with no flag",
     ]
-    write_table(PAGE, "range", header, rows)
+    write_table(FIGURES, "range", header, rows)
 
 
 def _three(lab: Path) -> None:
@@ -162,4 +147,4 @@ def _three(lab: Path) -> None:
     ):
         summary = score(model, cases)
         rows.append([name, errors(summary), f"{summary.counted_right_percent:.1f}%"])
-    write_table(PAGE, "three", ["Talkers", "Error", "Counted right"], rows)
+    write_table(FIGURES, "three", ["Talkers", "Error", "Counted right"], rows)

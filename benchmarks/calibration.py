@@ -9,7 +9,7 @@ import av
 import numpy as np
 
 from benchmarks.sets.originals import GRID_CLIPS, KU100, KU100_NEAR, Originals
-from benchmarks.tables import write_table
+from benchmarks.tables import FIGURES, write_table
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.resampling import resample
 from sbm_ros.core.camera import Camera
@@ -179,4 +179,4 @@ def run(sets: Path, data: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         ways = with_marker, from_faces, from_speech, from_sofa
         rows = [line for way in ways for line in way(originals, lab, camera, Path(scratch))]
-    write_table("calibration.md", "calibration", ("Figure", "Measured"), rows)
+    write_table(FIGURES, "calibration", ("Figure", "Measured"), rows)

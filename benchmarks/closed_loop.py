@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import write_table
+from benchmarks.tables import FIGURES, write_table
 from sbm_ros.data.bags.writing import START_S
 from sbm_ros.localization.model_file import save_model
 from sbm_ros.ros.domains import free_domain
@@ -20,7 +20,9 @@ from sbm_ros.training.trainer import train
 # The robot is calibrated in the demo's room, and lives in this one.
 LOUNGE = Room((6.4, 5.8, 2.6), (2.6, 3.0, 1.3), 0.2, 0.45)
 APART_DEG = (20, 40, 60, 80)
-TURNS, TURN_S, PAUSE_S = 6, 2.4, 0.6
+TURNS = 6
+TURN_S = 2.4
+PAUSE_S = 0.6
 
 
 @free_domain()
@@ -35,7 +37,7 @@ def run(sets: Path) -> None:
         f"Longest of {TURNS}, s",
         "Travel after that, most, degrees",
     ]
-    write_table("moving-head.md", "closed_loop", header, rows)
+    write_table(FIGURES, "closed_loop", header, rows)
 
 
 def trained(folder):

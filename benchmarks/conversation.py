@@ -9,7 +9,7 @@ from pathlib import Path
 import cv2
 
 from benchmarks.conversation_scores import Truth, audio_scores, face_scores
-from benchmarks.tables import machine, write_table
+from benchmarks.tables import FIGURES, machine, write_table
 from sbm_ros.core.camera import Camera
 from sbm_ros.data.media import read_binaural, stream_binaural
 from sbm_ros.data.video import read_video
@@ -17,8 +17,6 @@ from sbm_ros.fusion.fuser import Fuser
 from sbm_ros.pipeline import Pipeline
 from sbm_ros.training.trainer import train
 from sbm_ros.vision.face_tracking import FaceTracker
-
-PAGE = "speakers.md"
 
 
 @dataclass(frozen=True)
@@ -112,7 +110,7 @@ def run(sets: Path) -> None:
     _write_summary(scores[0], audio_scores(heard["default"], truth, camera))
     header = ["Video", "F1", "F1, no margins", "Recall, two talk", "Onset, ms", "Face ids", "Load"]
     note = f"Load is the share of one core for face tracking and fusion. {machine()}"
-    write_table(PAGE, "variants", header, rows, note)
+    write_table(FIGURES, "variants", header, rows, note)
 
 
 def _write_summary(faces, audio):
@@ -126,4 +124,4 @@ def _write_summary(faces, audio):
         ("Face ids", faces["ids"]),
         ("Audio alone: a source within 4 degrees of the mouth", hits),
     ]
-    write_table(PAGE, "conversation", ["Figure", "Measured"], rows)
+    write_table(FIGURES, "conversation", ["Figure", "Measured"], rows)

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-# Left out on both sides of a face's own starts and ends, which come from the clips' loudness.
-START_MARGIN, END_MARGIN = 0.3, 0.4
+# Left out on both sides of a face's own starts, which come from the clips' loudness.
+START_MARGIN_S = 0.3
+# Left out on both sides of its ends, which also echo.
+END_MARGIN_S = 0.4
 # A source this near the talker's mouth is a hit.
 HIT_DEGREES = 4.0
 # A face belongs to the talker whose mouth is within this share of the picture's width.
@@ -35,7 +37,9 @@ class Truth:
         scored = ~speaking
         for start, end, who in self.turns:
             speaking[:, who] |= (times >= start) & (times < end)
-            scored[:, who] &= (abs(times - start) > START_MARGIN) & (abs(times - end) > END_MARGIN)
+            scored[:, who] &= (abs(times - start) > START_MARGIN_S) & (
+                abs(times - end) > END_MARGIN_S
+            )
         return speaking, scored
 
     def longest_silence(self):
@@ -47,7 +51,7 @@ class Truth:
             if min(ends) <= start and not any(a < start < b for a, b, _ in self.turns)
         ]
         end, start = max(gaps, key=lambda gap: gap[1] - gap[0])
-        return end + END_MARGIN, start - START_MARGIN
+        return end + END_MARGIN_S, start - START_MARGIN_S
 
 
 def marked_speaking(frames, truth, camera):

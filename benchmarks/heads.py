@@ -1,4 +1,4 @@
-"""Two or four microphones, calibrated or not, on `home`. Writes docs/home.md and the README."""
+"""Two or four microphones, calibrated or not, on `home`. Writes docs/figures.md."""
 
 import json
 import tempfile
@@ -9,17 +9,15 @@ from pathlib import Path
 from benchmarks.cases import one_second
 from benchmarks.commands import sbm
 from benchmarks.speed import cpu_seconds
-from benchmarks.tables import README, machine, write_block, write_table
-from benchmarks.tracking import follow
-from sbm_ros.audio.block import RATE
+from benchmarks.tables import FIGURES, write_table
 from sbm_ros.cli.printing import cell
 from sbm_ros.data.dataset import read_dataset
 from sbm_ros.data.media import read_microphones
 from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model_file import load_model
 
-PAGE = "home.md"
-CLIPS, STREAM_S, ROUNDS = 20, 16, 5
+CLIPS = 20
+ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -91,17 +89,7 @@ def _write_errors(results: dict[tuple[Setup, str], dict]) -> None:
         for (setup, test), result in results.items()
     ]
     header = ["Head", "Microphones", "Model from", "Test", *(name for name, _ in COLUMNS.values())]
-    write_table(PAGE, "still", header, rows)
-    ears, pair, array, uncalibrated = (
-        "{azimuth_error_deg:.1f} / {elevation_error_deg:.1f}".format(**results[setup, "speech"])
-        for setup in (EARS, PAIR, ARRAY, HEAD_FILE)
-    )
-    text = (
-        f"With a 70 degree view, and in another room than it was calibrated in, the error is {ears}"
-        f"\nfor the same head. A simulated bare sphere gives {pair} with two microphones, {array}"
-        f"\nwith four, and {uncalibrated} with four and a head file instead of a calibration."
-    )
-    write_block(README, "other_room", text)
+    write_table(FIGURES, "still", header, rows)
 
 
 def _cost(shell: Path, paths: dict[int, Path]) -> None:
@@ -110,16 +98,7 @@ def _cost(shell: Path, paths: dict[int, Path]) -> None:
     for count, path in paths.items():
         model, channels = load_model(path), tuple(range(count))
         clips = [one_second(read_microphones(one.path, channels)) for one in recordings]
-        talk = read_microphones(shell / "scenes/table/audio.wav", channels)[:, : STREAM_S * RATE]
-        jobs[f"file {count}"] = partial(localize, model), clips
-        jobs[f"stream {count}"] = partial(follow, model), [talk]
+        jobs[count] = partial(localize, model), clips
     times = cpu_seconds(jobs, ROUNDS)
-    rows = []
-    for job, name, seconds in (
-        ("file", "`localize`, counting, on 1 s of `speech`", 1),
-        ("stream", f"Features and tracking, on {STREAM_S} s of `table`", STREAM_S),
-    ):
-        two, four = (1000 * times[f"{job} {count}"] / seconds for count in paths)
-        rows.append([name, f"{two:.1f}", f"{four:.1f}", f"{four / two:.2f}"])
-    header = ["CPU ms for each second of audio", "Two microphones", "Four", "Ratio"]
-    write_table("speed.md", "microphones", header, rows, machine())
+    rows = [[count, f"{1000 * spent:.1f}"] for count, spent in times.items()]
+    write_table(FIGURES, "microphones", ["Microphones", "`localize`, counting, ms for 1 s"], rows)

@@ -1,6 +1,5 @@
-"""A humanoid in a noisy home, through the real commands. Writes docs/home.md and the README."""
+"""A humanoid in a noisy home, through the real commands. Writes docs/figures.md."""
 
-import json
 import math
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -8,14 +7,16 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from benchmarks.commands import sbm
+import soundfile
+
+from benchmarks.commands import PROCESSES, sbm, track
 from benchmarks.home_scores import SceneScores, score_scene
-from benchmarks.tables import README, write_table
+from benchmarks.tables import FIGURES, write_table
 from sbm_ros.cli.printing import cell
 
-PAGE = "home.md"
-HEADS = ("ears", "shell")
-PROCESSES = 2
+# By table: the head, and how many of its microphones are used.
+ROBOTS = {"ears": ("ears", 2), "shell": ("shell", 2), "shell_four": ("shell", 4)}
+HEADER = ("Heard, %", "Talker, %", "F1", "Fooled, %", "Voice ids", "Face ids", "Onset, ms")
 
 
 @dataclass(frozen=True)
@@ -23,76 +24,74 @@ class Trial:
     """A scene, and what the robot knows about itself in it."""
 
     scene: str
-    story: str
-    """Its row's name in the README."""
     pose: bool = False
     playback: bool = False
     own_voice: bool = False
 
     @property
     def label(self) -> str:
-        flags = {"head-pose": self.pose, "playback": self.playback, "own-voice": self.own_voice}
-        given = " and ".join(f"`--{flag}`" for flag, used in flags.items() if used)
-        return f"`{self.scene}`" + (f" with {given}" if given else "")
+        return f"`{self.scene}`" + (", `--own-voice`" if self.own_voice else "")
 
 
 TRIALS = (
-    Trial("table", "Four people talk, with overlaps"),
-    Trial("household", "Doors, dogs and music between sentences"),
-    Trial("robot_talks", "The robot speaks, and gives the played audio", playback=True),
-    Trial("robot_talks", "The robot speaks, and was only trained on its voice", own_voice=True),
-    Trial("turning", "The head turns, and gives its pose", pose=True),
-    Trial("behind", "People also speak from behind"),
-    Trial("evening", "Turning, speaking and household sounds at once", pose=True, playback=True),
+    Trial("table"),
+    Trial("household"),
+    Trial("robot_talks", playback=True),
+    Trial("robot_talks", own_voice=True),
+    Trial("turning", pose=True),
+    Trial("behind"),
+    Trial("evening", pose=True, playback=True),
 )
+# Run again with each of four microphones dead: plain talk, the robot's voice and its neck.
+DEAD_TRIALS = (Trial("table"), Trial("robot_talks", playback=True), Trial("turning", pose=True))
 
 
 def run(sets: Path) -> None:
-    heads = [sets / "home" / head for head in HEADS]
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(PROCESSES) as pool:
-        kinds = list(product(heads, (False, True)))
-        trained = pool.map(lambda kind: train(*kind, Path(folder)), kinds)
-        models = dict(zip(kinds, trained, strict=True))
-        jobs = [(head, one, models[head, one.own_voice]) for head in heads for one in TRIALS]
-        tracked = zip(jobs, pool.map(lambda job: track(*job), jobs), strict=True)
-        _write_scenes({(head.name, trial): scores for (head, trial, _), scores in tracked})
+        scratch, trained = Path(folder), {}
+        for (table, (name, count)), own_voice in product(ROBOTS.items(), (False, True)):
+            head = sets / "home" / name
+            trained[table, own_voice] = pool.submit(train, head, scratch, count, own_voice)
+        models = {key: model.result() for key, model in trained.items()}
+        for table, (name, _) in ROBOTS.items():
+            head = sets / "home" / name
+            jobs = [pool.submit(score, head, t, models[table, t.own_voice]) for t in TRIALS]
+            rows = [[t.label, *_cells(job.result())] for t, job in zip(TRIALS, jobs, strict=True)]
+            write_table(FIGURES, table, ["Scene", *HEADER], rows)
+        _with_one_dead(sets / "home" / "shell", models["shell_four", False], scratch, pool)
 
 
-def train(head: Path, own_voice: bool, scratch: Path) -> Path:
-    model = scratch / f"{head.name}{'_own_voice' * own_voice}.npz"
+def train(head: Path, scratch: Path, microphones: int = 2, own_voice: bool = False) -> Path:
+    """A model of the first `microphones` of `head`."""
+    model = scratch / f"{head.name}_{microphones}{'_own_voice' * own_voice}.npz"
     flags = ["--camera", head / "camera.yaml", "--noise", head / "silence.wav"]
+    flags += ["--microphones", ",".join(map(str, range(microphones)))]
     flags += ["--own-voice", head / "own_voice.wav"] * own_voice
     sbm("train", head / "calibration", "-o", model, *flags)
     return model
 
 
-def track(head: Path, trial: Trial, model: Path) -> SceneScores:
+def score(head: Path, trial: Trial, model: Path, audio: Path | None = None) -> SceneScores:
+    """`audio` takes the place of the scene's own."""
     scene = head / "scenes" / trial.scene
-    flags = ["--video", scene / "video.mp4", "--json"]
+    flags = ["--video", scene / "video.mp4"]
     flags += ["--head-pose", scene / "head.csv"] * trial.pose
     flags += ["--playback", scene / "playback.wav"] * trial.playback
-    lines = sbm("track", model, scene / "audio.wav", *flags).splitlines()
-    return score_scene(scene, [json.loads(line) for line in lines])
+    return score_scene(scene, track(model, audio or scene / "audio.wav", *flags))
 
 
-def _write_scenes(scores: dict[tuple[str, Trial], SceneScores]) -> None:
-    header = ["Heard, %", "Talker, %", "F1", "Fooled, %", "Voice ids", "Face ids", "Onset, ms"]
-    for head in HEADS:
-        rows = [[trial.label, *_cells(scores[head, trial])] for trial in TRIALS]
-        write_table(PAGE, head, ["Scene", *header], rows)
-    rows = []
-    for trial in TRIALS:
-        both = [scores[head, trial] for head in HEADS]
-        shown = (("talker", 0), ("f1", 2), ("fooled", 0))
-        cells = (" / ".join(cell(getattr(one, key), n) for one in both) for key, n in shown)
-        rows.append([trial.story, *cells])
-    header = [
-        "Scene",
-        "Right talker, % of speech",
-        "Speaking faces, F1",
-        "False talker, % of noise",
+def _with_one_dead(head: Path, model: Path, scratch: Path, pool: ThreadPoolExecutor) -> None:
+    def without(trial: Trial, channel: int) -> SceneScores:
+        samples, rate = soundfile.read(head / "scenes" / trial.scene / "audio.wav", dtype="int16")
+        samples[:, channel] = 0
+        soundfile.write(audio := scratch / f"{trial.scene}_{channel}.wav", samples, rate)
+        return score(head, trial, model, audio)
+
+    jobs = {case: pool.submit(without, *case) for case in product(DEAD_TRIALS, range(4))}
+    rows = [
+        [trial.label, channel, *_cells(job.result())[:4]] for (trial, channel), job in jobs.items()
     ]
-    write_table(README, "home", header, rows)
+    write_table(FIGURES, "shell_dead", ["Scene", "Dead channel", *HEADER[:4]], rows)
 
 
 def _cells(scores: SceneScores) -> list[object]:

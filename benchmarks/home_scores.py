@@ -2,7 +2,7 @@
 
     sbm track ... --json | python -m benchmarks.home_scores SCENE
 
-docs/home.md defines the figures.
+docs/figures.md defines the figures.
 """
 
 import argparse
@@ -16,16 +16,25 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.sets.pinhole import HOME_CAMERA, WIDTH
+from benchmarks.sets.sphere import degrees_apart
 from sbm_ros.core.errors import SbmError
 
-# Degrees of azimuth within which a direction is a person's: in the picture, and outside it.
-NEAR_SEEN, NEAR_UNSEEN = 5, 15
-# In pixels: a mouth nearer the edge is not in the picture, and a face nearer the mouth is its own.
-EDGE, SAME_FACE = 25, 35
-# Seconds that are not judged: before a sentence, at its start and after its end.
-BEFORE, SETTLING, AFTER = 0.1, 0.3, 0.4
+# Degrees of azimuth within which a direction is that of a person in the picture.
+NEAR_SEEN = 5
+# The same outside the picture, where the head is not calibrated.
+NEAR_UNSEEN = 15
+# A mouth within this many pixels of the edge is not in the picture.
+EDGE = 25
+# A face within this many pixels of a mouth is its own.
+SAME_FACE = 35
+# Not judged before a sentence, whose quiet start is not labelled.
+BEFORE_S = 0.1
+# Not judged at a sentence's start.
+SETTLING_S = 0.3
+# Not judged after a sentence, while it echoes.
+AFTER_S = 0.4
 # A source id counts once a person was heard under it for this many seconds.
-LASTING = 0.3
+LASTING_S = 0.3
 # In degrees a step: above this the neck's motor sounds.
 TURNING = 0.1
 
@@ -56,7 +65,7 @@ class Person:
         return EDGE < self.mouth[0] < WIDTH - EDGE
 
     def is_at(self, found):
-        apart = abs((found["azimuth_deg"] - self.azimuth + 180) % 360 - 180)
+        apart = degrees_apart(found["azimuth_deg"], self.azimuth)
         return apart <= (NEAR_SEEN if self.seen else NEAR_UNSEEN)
 
     def is_marked(self, step):
@@ -77,8 +86,8 @@ def score_scene(folder: Path, steps: list[dict]) -> SceneScores:
     count, ids = Counter(), Counter()
     for step, present, turn in zip(steps, people, np.gradient(yaws), strict=True):
         t, talker = step["t"], step["talker"]
-        speaking = {e["who"] for e in spoken if e["start_s"] + SETTLING <= t <= e["end_s"]}
-        around = {e["who"] for e in spoken if e["start_s"] - BEFORE <= t <= e["end_s"] + AFTER}
+        speaking = {e["who"] for e in spoken if e["start_s"] + SETTLING_S <= t <= e["end_s"]}
+        around = {e["who"] for e in spoken if e["start_s"] - BEFORE_S <= t <= e["end_s"] + AFTER_S}
         for who, person in present.items():
             if who in speaking:
                 near = [source for source in step["sources"] if person.is_at(source)]
@@ -94,7 +103,7 @@ def score_scene(folder: Path, steps: list[dict]) -> SceneScores:
         ):
             count.update(other=1, fooled=talker is not None)
     hits, wrong = count[True, True], count[True, False] + count[False, True]
-    lasting = Counter(who for (who, _), n in ids.items() if n * (times[1] - times[0]) >= LASTING)
+    lasting = Counter(who for (who, _), n in ids.items() if n * (times[1] - times[0]) >= LASTING_S)
     return SceneScores(
         heard=_percent(count["heard"], count["speech"]),
         talker=_percent(count["talker"], count["anyone"]),

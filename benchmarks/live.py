@@ -13,7 +13,7 @@ from sbm_ros.msg import BinauralAudio, BinauralFeatures, MultichannelAudio
 from sensor_msgs.msg import Image
 
 from benchmarks.live_robot import CHUNK, Recording, chunks_of, pictures_of, poses_of, robot
-from benchmarks.tables import machine, write_table
+from benchmarks.tables import FIGURES, machine, write_table
 from sbm_ros.audio.block import RATE, AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
 from sbm_ros.core.camera import Camera
@@ -26,9 +26,10 @@ from sbm_ros.ros.domains import free_domain
 from sbm_ros.runner.recorder import RESULTS
 from sbm_ros.training.trainer import train
 
-PAGE = "live.md"
 TOTAL = "All nodes, % of one core"
-WARM_UP_S, MEASURED_S, WATCHED_S = 3, 48, 15
+WARM_UP_S = 3
+MEASURED_S = 48
+WATCHED_S = 15
 # Resident memory is read at these minutes of audio, once the buffers of fixed size have filled.
 MINUTES = (5, 15, 30)
 # A reading is the least of these, a second apart: the face detector's scratch comes and goes.
@@ -107,13 +108,13 @@ def real_time(still, moving):
         [figure, *(_cell(column.get(figure)) for column in columns.values())]
         for figure in columns["Separate"]
     ]
-    write_table(PAGE, "live", ["", *SETUPS], rows, note)
+    write_table(FIGURES, "live", ["", *SETUPS], rows, note)
     rows = []
     for name, setup in STANDARD.items():
         ours, theirs = columns[name][TOTAL], measure(*still, setup)[TOTAL]
         rows.append([name, _cell(theirs), _cell(ours), f"{1 - ours / theirs:.0%}"])
     header = ["% of one core", "rclpy's executor", "The faster loop", "Saved"]
-    write_table(PAGE, "executor", header, rows)
+    write_table(FIGURES, "executor", header, rows)
 
 
 def _cell(value):
@@ -163,7 +164,7 @@ def watched(model, scene):
         share, topics = _watched(running)
     rows = [[name, f"{hz:.0f}", f"{size / 1e3:,.1f}"] for name, (hz, size) in topics.items()]
     note = f"While both of its topics are watched, `visualizer` takes {share:.0f}% of one core."
-    write_table(PAGE, "bandwidth", ["Topic", "Messages a second", "kB a second"], rows, note)
+    write_table(FIGURES, "bandwidth", ["Topic", "Messages a second", "kB a second"], rows, note)
 
 
 def _watched(running):
@@ -201,4 +202,4 @@ def memory(model, scene):
                 samples.append(running.megabytes())
             readings.append(f"{min(one['composed'] for one in samples):.1f}")
     header = ["", *(f"After {minute} min" for minute in MINUTES)]
-    write_table(PAGE, "memory", header, [["All nodes, composed, MB", *readings]])
+    write_table(FIGURES, "memory", header, [["All nodes, composed, MB", *readings]])

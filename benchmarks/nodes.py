@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import DOCS, machine, write_table
+from benchmarks.tables import FIGURES, ROOT, machine, write_table
 from sbm_ros.core.camera import Camera
 from sbm_ros.data.media import read_binaural
 from sbm_ros.data.video import read_video
@@ -17,7 +17,7 @@ from sbm_ros.localization.model_file import save_model
 from sbm_ros.ros import graph
 from sbm_ros.training.trainer import train
 
-sys.path.insert(0, str(DOCS.parent / "test"))  # the tests' drivers and client serve here too
+sys.path.insert(0, str(ROOT / "test"))  # the tests' drivers and client serve here too
 
 KILLS = 5
 # Longer than any result of the killed process is under way. It is also the launch files' delay.
@@ -42,7 +42,7 @@ def run(sets: Path) -> None:
     ]
     header = ["Killed", "Median, s", f"Longest of {KILLS}, s"]
     note = f"{machine()} The load average was {os.getloadavg()[0]:.0f}."
-    write_table("nodes.md", "restart", header, rows, note)
+    write_table(FIGURES, "restart", header, rows, note)
 
 
 def restart_times(model: Path, scene: Path) -> dict[str, list[float]]:

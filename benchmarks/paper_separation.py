@@ -30,7 +30,7 @@ COLUMNS = {
     "Speech + speech": ("pairs_speech_speech", [0, 1]),
     "Speech beside noise": ("pairs_noise_speech", [1]),
 }
-PUBLISHED_SECONDS = {"PHAT": 0.27, "SBM-2": 2.2, "MESSL": 10.4, "VESSL": 46.7}
+PUBLISHED_S = {"PHAT": 0.27, "SBM-2": 2.2, "MESSL": 10.4, "VESSL": 46.7}
 
 Separator = Callable[[Array], tuple[list[Source], Array]]
 """From a mixture (2, n) to its two sources, and their audio at the left ear (2, n)."""
@@ -112,8 +112,8 @@ def _times(lab: Path, methods: Mapping[str, Callable[[Array], object]]) -> None:
     for name, seconds in taken.items():
         here = np.median(seconds)
         row = [name, f"{1000 * here:.0f}", f"{here / np.median(taken['SBM-2']):.2f}", "", ""]
-        if published := PUBLISHED_SECONDS.get(name):
-            row[3:] = f"{1000 * published:,.0f}", f"{published / PUBLISHED_SECONDS['SBM-2']:.2f}"
+        if published := PUBLISHED_S.get(name):
+            row[3:] = f"{1000 * published:,.0f}", f"{published / PUBLISHED_S['SBM-2']:.2f}"
         rows.append(row)
     header = ["Method", "ms for 1 s", "Over SBM-2", "ms in the paper", "Over SBM-2 in the paper"]
     write_table(PAGE, "pair_times", header, rows, machine())

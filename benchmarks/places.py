@@ -18,7 +18,8 @@ from sbm_ros.training.trainer import train_examples
 HALF_VIEW = np.array([14.0, 10.5])
 # Rooms trained in, and recordings in each. The middle rows spend the first row's effort.
 PLANS = ((1, 240), (2, 120), (4, 60), (4, 240))
-UNSEEN_ROOMS, UTTERANCES = 4, 30
+UNSEEN_ROOMS = 4
+UTTERANCES = 30
 # Standard deviation of a talker's distance in metres; the loudspeaker's is a quarter of it.
 SPREAD = 0.2
 

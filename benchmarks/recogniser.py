@@ -1,4 +1,4 @@
-"""What a speech recogniser gains from separation. Writes docs/separation.md."""
+"""What a speech recogniser gains from separation. Writes docs/figures.md."""
 
 from pathlib import Path
 
@@ -7,8 +7,7 @@ from pocketsphinx import Decoder
 
 from benchmarks import mixtures
 from benchmarks.mixtures import HEADS, load_head
-from benchmarks.separation import PAGE
-from benchmarks.tables import write_table
+from benchmarks.tables import FIGURES, write_table
 from sbm_ros.audio.block import RATE
 from sbm_ros.separation.blocks import to_s16le
 
@@ -22,7 +21,7 @@ def run(sets: Path) -> None:
     decoder = Decoder(samprate=RATE, loglevel="FATAL", **SEARCH)
     columns = [_column(decoder, *load_head(sets, name)) for name in HEADS]
     rows = [[row, *(one[row] for one in columns)] for row in columns[0]]
-    write_table(PAGE, "recogniser", ["Word errors, %", *HEADS], rows)
+    write_table(FIGURES, "recogniser", ["Word errors, %", *HEADS], rows)
 
 
 def _column(decoder, model, cases):

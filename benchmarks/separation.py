@@ -1,4 +1,4 @@
-"""Separation of two talkers, in files and in a stream. Writes docs/separation.md."""
+"""Separation of two talkers, in files and in a stream. Writes docs/figures.md."""
 
 import time
 from itertools import permutations
@@ -11,12 +11,11 @@ from scipy import signal
 from benchmarks import mixtures
 from benchmarks.mixtures import HEADS, load_head
 from benchmarks.separation_scores import si_sdr, stoi
-from benchmarks.tables import README, machine, write_block, write_table
+from benchmarks.tables import FIGURES, machine, write_table
 from sbm_ros.audio.block import RATE
 from sbm_ros.data.media import read_microphones
 from sbm_ros.separation.stream_separator import HANDOVER
 
-PAGE = "separation.md"
 # The blind methods run with each of these frame lengths, and the better one counts.
 WINDOWS = (2048, 4096)
 UTTERANCES = 40
@@ -27,20 +26,12 @@ def run(sets: Path) -> None:
     columns = [_in_files(*head) for head in heads]
     header = ["", *(f"{name}: {what}" for name in HEADS for what in ("dB, STOI", "time"))]
     rows = [[row, *(cell for one in columns for cell in one[row])] for row in columns[0]]
-    write_table(PAGE, "files", header, rows, machine())
-    ears, array = (one["`sbm separate`"][0].partition(",")[0] for one in columns)
-    blind = " and ".join(one["ILRMA"][0].partition(",")[0] for one in columns)
-    headline = (
-        f"**Separation.** Two equally loud talkers in that other room are [parted](docs/{PAGE}) by "
-        f"{ears} dB with two\nears and {array} dB with four microphones, in files of 4 s. ILRMA "
-        f"gives {blind} dB."
-    )
-    write_block(README, "separation", headline)
+    write_table(FIGURES, "files", header, rows, machine())
     columns = [_in_a_stream(*head) for head in heads]
     for column, (model, _), (folder, channels) in zip(columns, heads, HEADS.values(), strict=True):
         column |= _lone_talker(model, sets / "home" / folder / "speech", channels)
     rows = [[row, *(one[row] for one in columns)] for row in columns[0]]
-    write_table(PAGE, "stream", ["", *HEADS], rows)
+    write_table(FIGURES, "stream", ["", *HEADS], rows)
 
 
 def _in_files(model, cases):

@@ -1,4 +1,4 @@
-"""The separator's delay and processor time, through the real nodes. Writes docs/separation.md."""
+"""The separator's delay and processor time, through the real nodes. Writes docs/figures.md."""
 
 import tempfile
 import time
@@ -9,8 +9,7 @@ from audio_common_msgs.msg import AudioDataStamped
 
 from benchmarks.live_robot import Recording, chunks_of, robot
 from benchmarks.mixtures import HEADS, load_head
-from benchmarks.separation import PAGE
-from benchmarks.tables import machine, write_table
+from benchmarks.tables import FIGURES, machine, write_table
 from sbm_ros.audio.block import RATE
 from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.data.media import read_microphones
@@ -18,7 +17,9 @@ from sbm_ros.localization.model_file import save_model
 from sbm_ros.ros.domains import free_domain
 from sbm_ros.ros.node import DEPTH
 
-WARM_UP_S, IDLE_S, MEASURED_S = 2, 5, 30
+WARM_UP_S = 2
+IDLE_S = 5
+MEASURED_S = 30
 
 
 @free_domain()
@@ -43,7 +44,7 @@ def run(sets: Path) -> None:
         "The same, longest, ms",
     )
     rows = zip(names, *columns, strict=True)
-    write_table(PAGE, "node", ["", *HEADS], rows, machine())
+    write_table(FIGURES, "node", ["", *HEADS], rows, machine())
 
 
 def _measure(model, audio):

@@ -1,4 +1,4 @@
-"""Localization and EM beside other libraries, on one thread. Writes docs/speed.md."""
+"""Localization and EM beside other libraries, on one thread. Writes docs/figures.md."""
 
 import importlib
 import time
@@ -22,7 +22,7 @@ from sbm_ros.localization.locate import localize
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.paper import recording_vector
 
-PAGE = "speed.md"
+PAGE = "figures.md"
 PAPER_STFT = FeatureSettings(window=1024, hop=128)
 CLIPS, ROUNDS = 20, 7
 # The spacing of two free microphones that gives a head's delays near the front, in metres.

@@ -15,7 +15,9 @@ import numpy as np
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.files import atomic_path
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+ROOT = Path(__file__).resolve().parent.parent
+DOCS = ROOT / "docs"
+FIGURES = "figures.md"
 README = "../README.md"
 
 

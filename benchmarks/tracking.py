@@ -1,11 +1,11 @@
-"""Voice activity and tracking, from audio alone. Writes a table in docs/speakers.md."""
+"""Voice activity and tracking, from audio alone. Writes a table in docs/figures.md."""
 
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.cases import load, train_lab
-from benchmarks.tables import write_table
+from benchmarks.tables import FIGURES, write_table
 from sbm_ros.audio.block import RATE, AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
 from sbm_ros.data.media import read_binaural
@@ -15,7 +15,8 @@ from sbm_ros.simulation.studio import Studio
 from sbm_ros.tracking.stream_localizer import StreamingLocalizer
 from sbm_ros.training.trainer import train, train_examples
 
-SPEED_DEG, WALK_S = 10, 5.0
+SPEED_DEG = 10
+WALK_S = 5.0
 # The first half second, in which a walker's speed is not yet known, is also shown apart.
 SETTLED_S = 0.5
 
@@ -75,4 +76,4 @@ def run(sets: Path) -> None:
         false_sources("`lab/speech_moved`", model, lab / "speech_moved"),
         false_sources("room D (T60 0.89 s)", train([hall / "white_noise"]), hall / "speech"),
     ]
-    write_table("speakers.md", "tracking", ["Figure", "Measured"], rows)
+    write_table(FIGURES, "tracking", ["Figure", "Measured"], rows)

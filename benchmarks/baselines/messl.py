@@ -25,9 +25,16 @@ DELAYS = np.arange(-15, 16) / 2
 # For each iteration, the bands in which xi and sigma are tied. Tying them at first keeps a source
 # from being one talker at some frequencies and the other at the rest.
 BANDS = (1, 1, 1, *(2**power for power in range(10)), 512, 512, 512)
-# The authors' first deviations: of the phase in radians, of the level in dB, and of the delay in
-# samples. That of the delay is at most this share of the distance between two sources.
-PHASE_STD, GARBAGE_PHASE_STD, LEVEL_STD, DELAY_STD, DELAY_SHARE = 1.0, 3.0, 10.0, 1.0, 0.2
+# The authors' first deviation of a source's phase, in radians.
+PHASE_STD = 1.0
+# Their first deviation of the garbage source's phase, in radians.
+GARBAGE_PHASE_STD = 3.0
+# Their first deviation of the level, in dB.
+LEVEL_STD = 10.0
+# Their first deviation of the delay, in samples.
+DELAY_STD = 1.0
+# The delay's deviation is at most this share of the distance between two sources.
+DELAY_SHARE = 0.2
 # The prior on mu counts as this share of the frames, as the authors recommend.
 PRIOR_SHARE = 0.03
 # In square radians or dB. An unlikely delay may hold a single bin, whose variance would be zero.

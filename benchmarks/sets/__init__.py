@@ -1,4 +1,4 @@
-"""Render the evaluation sets from public recordings. docs/benchmarks.md describes them.
+"""Render the evaluation sets from public recordings. docs/figures.md describes them.
 
     python -m benchmarks.sets --data DIR OUT
 
@@ -9,6 +9,7 @@ originals       The public recordings, and where to get a missing one
 sphere          Unit vectors and spherical harmonics
 dummy_head      A measured head, interpolated between its measurements
 bare_shell      Microphones on a rigid sphere
+open_board      Microphones on a ring, in the open
 shoebox         An image-source room
 recorder        Sounds through impulse responses, over a noise floor
 levels          Where a sound is loud
@@ -22,4 +23,8 @@ home_still      The recordings of home/ in which nothing moves
 home_scenes     What happens in each scene of home/
 home_rendering  A scene's audio, video and truth
 home            The set home/
+day_layout      A day's conditions, head, room and paths
+day_sounds      What sounds in a day
+days            The set days/
+seeds           The flag that chooses days
 """

@@ -14,9 +14,12 @@ from benchmarks.sets.pinhole import HEIGHT, WIDTH
 from benchmarks.sets.shoebox import RATE
 from sbm_ros.core.errors import SbmError
 
-CLIP_SECONDS, CLIP_RATE = 3, 44_100
-# A crop's width and height, and the mouth's column and row in it.
-CROP, MOUTH = (190, 225), (95, 170)
+CLIP_S = 3
+CLIP_RATE = 44_100
+# A crop's width and height.
+CROP = (190, 225)
+# The mouth's column and row in a crop.
+MOUTH = (95, 170)
 # The clips end with the mouth at rest.
 RESTING = slice(69, 75)
 WALL_BGR = (120, 125, 130)
@@ -32,7 +35,7 @@ class FilmedFace:
 
     def at_rest(self, step):
         """The resting crops, played back and forth."""
-        return self.resting[abs(step % 10 - 5)]
+        return back_and_forth(self.resting, step)
 
     def trimmed(self):
         """Cut to its speech, with three frames to spare at each end."""
@@ -40,6 +43,12 @@ class FilmedFace:
         first, last = max(first - 3, 0), min(last + 3, len(self.speaking))
         sound = self.sound[first * FRAME : last * FRAME]
         return FilmedFace(self.speaking[first:last], self.resting, sound)
+
+
+def back_and_forth(crops, step):
+    """The crop at `step`, when they are played backward and forward in a loop."""
+    last = len(crops) - 1
+    return crops[abs(step % (2 * last) - last)]
 
 
 def empty_picture():
@@ -55,7 +64,7 @@ def read_face(path):
     sound = signal.resample_poly(sound.astype(float), RATE, CLIP_RATE)
     left, top = _mouth(frames) - MOUTH
     crops = [frame[top : top + CROP[1], left : left + CROP[0]] for frame in frames]
-    samples = CLIP_SECONDS * RATE
+    samples = CLIP_S * RATE
     return FilmedFace(crops, crops[RESTING], np.pad(sound, (0, samples))[:samples])
 
 

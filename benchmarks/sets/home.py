@@ -55,10 +55,13 @@ class Home:
     def _save_shell(self, path):
         """The shell as someone with a ruler would describe it: to the nearest 5 mm."""
         places = np.round(self.radius * unit(*np.transpose(self.microphones)) * 200) / 200 + 0
-        lines = [
-            "microphones:",
-            *(f"  - {place}" for place in places.tolist()),
-            f"radius: {round(self.radius * 200) / 200}",
-            f"camera: {{fov_deg: {HOME_CAMERA.fov_deg}, width: {WIDTH}, height: {HEIGHT}}}",
-        ]
-        path.write_text("\n".join(lines) + "\n")
+        path.write_text(head_file_text(places, round(self.radius * 200) / 200))
+
+
+def head_file_text(positions, radius):
+    """A head file with the home's camera. `radius` is None for microphones in the open."""
+    lines = ["microphones:", *(f"  - {position}" for position in positions.tolist())]
+    if radius is not None:
+        lines.append(f"radius: {radius}")
+    lines.append(f"camera: {{fov_deg: {HOME_CAMERA.fov_deg}, width: {WIDTH}, height: {HEIGHT}}}")
+    return "\n".join(lines) + "\n"

@@ -5,14 +5,14 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.sets.filmed_faces import MOUTH, empty_picture
-from benchmarks.sets.home_stage import SCENE_SECONDS, YAW_STEP, small_loudspeaker
+from benchmarks.sets.home_stage import SCENE_S, YAW_STEP, small_loudspeaker
 from benchmarks.sets.levels import FRAME, levelled
 from benchmarks.sets.pinhole import FPS, HEIGHT, HOME_CAMERA, WIDTH
 from benchmarks.sets.recorder import LEVEL
 from benchmarks.sets.saving import save_table, save_video, save_wav
 from benchmarks.sets.shoebox import RATE
 
-SAMPLES = SCENE_SECONDS * RATE
+SAMPLES = SCENE_S * RATE
 # Room for a sound that runs past the scene's end.
 SPARE = 8 * RATE
 # What a face's crop spans, in metres.
@@ -26,7 +26,7 @@ def render_scene(stage, folder, people, events, yaw=None):
     if yaw is None:
         yaw = np.zeros(SAMPLES // YAW_STEP + 1)
     else:
-        audio[:, :SAMPLES] += _neck_motor(stage, yaw)
+        audio[:, :SAMPLES] += neck_motor(stage, yaw)
     for event in events:
         first = round(event.start * RATE)
         sound = levelled(event.sound) * 10 ** (event.gain_db / 20)
@@ -40,7 +40,7 @@ def render_scene(stage, folder, people, events, yaw=None):
     if playback.any():
         save_wav(folder / "playback.wav", playback[None, :SAMPLES])
     _save_truth(folder, people, events, yaw)
-    pictures = (_picture(stage, people, events, yaw, step) for step in range(SCENE_SECONDS * FPS))
+    pictures = (_picture(stage, people, events, yaw, step) for step in range(SCENE_S * FPS))
     save_video(folder / "video.mp4", pictures)
 
 
@@ -53,7 +53,7 @@ def _by_degree(stage, sound, place, first, yaw):
             yield stage.convolve(stage.response(stage.home.lounge, place, degree), part)
 
 
-def _neck_motor(stage, yaw):
+def neck_motor(stage, yaw):
     """A made-up gear whine that follows the neck's speed, and comes through the shell."""
     speed = np.repeat(np.abs(np.diff(yaw)) * RATE / YAW_STEP / 90, YAW_STEP)
     phase = 2 * np.pi * np.cumsum(250 + 450 * speed) / RATE
@@ -64,9 +64,13 @@ def _neck_motor(stage, yaw):
     return heard * 0.3 * LEVEL / np.sqrt((paths**2).sum(1).mean())
 
 
-def _save_truth(folder, people, events, yaw):
+def save_head_poses(path, yaw):
     poses = [[i * YAW_STEP / RATE, round(angle, 3), 0] for i, angle in enumerate(yaw)]
-    save_table(folder / "head.csv", ["t", "yaw_deg", "pitch_deg"], poses)
+    save_table(path, ["t", "yaw_deg", "pitch_deg"], poses)
+
+
+def _save_truth(folder, people, events, yaw):
+    save_head_poses(folder / "head.csv", yaw)
     places = [[who, *place] for who, place in enumerate(people)]
     save_table(folder / "people.csv", ["who", "azimuth_deg", "elevation_deg", "distance_m"], places)
     rows = [
@@ -80,15 +84,20 @@ def _save_truth(folder, people, events, yaw):
 def _picture(stage, people, events, yaw, step):
     picture = empty_picture()
     for who, (azimuth, elevation, distance) in enumerate(people):
-        u, v = HOME_CAMERA.project(azimuth - yaw[step * FRAME // YAW_STEP], elevation)
-        if not -100 < u < WIDTH + 100:
-            continue
         face = stage.faces[who]
         said = (step - round(event.start * FPS) for event in events if event.who == who)
         moving = (face.speaking[i] for i in said if 0 <= i < len(face.speaking))
-        crop = next(moving, face.at_rest(step))
+        place = azimuth - yaw[step * FRAME // YAW_STEP], elevation, distance
+        paste_face(picture, next(moving, face.at_rest(step)), place)
+    return picture
+
+
+def paste_face(picture, crop, place):
+    """Draw `crop` with its mouth at `place`, as the head has it."""
+    azimuth, elevation, distance = place
+    u, v = HOME_CAMERA.project(azimuth, elevation)
+    if -100 < u < WIDTH + 100:
         scale = HOME_CAMERA.focal * CROP_WIDTH / distance / crop.shape[1]
         where = np.array([[scale, 0, u - scale * MOUTH[0]], [0, scale, v - scale * MOUTH[1]]])
         smooth = cv2.GaussianBlur(crop, (0, 0), 0.35 / scale)
         cv2.warpAffine(smooth, where, (WIDTH, HEIGHT), picture, borderMode=cv2.BORDER_TRANSPARENT)
-    return picture

@@ -17,7 +17,7 @@ from benchmarks.sets.recorder import LEVEL, Recorder
 from benchmarks.sets.shoebox import RATE
 from benchmarks.sets.sphere import unit
 
-SCENE_SECONDS = 48
+SCENE_S = 48
 # Samples from one value of the head's yaw to the next.
 YAW_STEP = 256
 # A source this far ahead in the lounge, in metres, is heard at `LEVEL`.
@@ -44,9 +44,10 @@ class Event:
         return self.start + first / FPS, self.start + last / FPS
 
 
-def small_loudspeaker(sound):
-    """No bass, and a little distortion."""
-    return 10 * np.tanh(signal.lfilter(*signal.butter(2, 200, "high", fs=RATE), sound) / 10)
+def small_loudspeaker(sound, ceiling=10):
+    """No bass, and peaks that are rounded off below `ceiling`."""
+    without_bass = signal.lfilter(*signal.butter(2, 200, "high", fs=RATE), sound)
+    return ceiling * np.tanh(without_bass / ceiling)
 
 
 class Stage:

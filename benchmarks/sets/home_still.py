@@ -8,7 +8,9 @@ from benchmarks.sets.pinhole import HOME_CAMERA
 from benchmarks.sets.saving import save_table, save_wav, save_with_angles
 from benchmarks.sets.shoebox import RATE
 
-UTTERANCES, MIXTURES, MIXTURE_SECONDS = 100, 40, 4
+UTTERANCES = 100
+MIXTURES = 40
+MIXTURE_S = 4
 # The robot's sentences here start at this utterance, and are not those of the scenes.
 OWN_VOICE_FROM = 120
 
@@ -55,7 +57,7 @@ def own_voice(stage, path):
 
 def mixtures(stage, folder):
     """Two people at once, 15 degrees apart or more, and what the left microphone hears of each."""
-    rng, rows, samples = stage.rng, [], MIXTURE_SECONDS * RATE
+    rng, rows, samples = stage.rng, [], MIXTURE_S * RATE
     while len(rows) < MIXTURES:
         azimuths = np.sort(rng.uniform(-32, 32, 2))[::-1]
         if azimuths[0] - azimuths[1] < 15:

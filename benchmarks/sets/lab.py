@@ -6,7 +6,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.sets.dummy_head import DummyHead
-from benchmarks.sets.filmed_faces import CLIP_SECONDS, MOUTH, empty_picture, read_face
+from benchmarks.sets.filmed_faces import CLIP_S, MOUTH, empty_picture, read_face
 from benchmarks.sets.levels import loud_frames
 from benchmarks.sets.originals import KU100, MACHINE, SPEECH, grid_clip
 from benchmarks.sets.pinhole import FPS, HEIGHT, LAB_CAMERA, WIDTH
@@ -18,7 +18,8 @@ ROOM = Shoebox((6.2, 4.9, 2.9), (2.3, 2.1, 1.45), 10, 0.25)
 MOVED = Shoebox(ROOM.size, (3.9, 3.1, 1.45), -160, ROOM.t60)
 PAIRS = 200
 # Behind the head, to the left and on the floor, in metres.
-MACHINE_AT, MACHINE_SNR_DB = np.array([-0.6, 0.9, -0.9]), 5
+MACHINE_AT = np.array([-0.6, 0.9, -0.9])
+MACHINE_SNR_DB = 5
 
 
 @dataclass(frozen=True)
@@ -83,13 +84,13 @@ class Lab:
 
     def _conversation(self, folder, faces, responses, recorder):
         """Three faces in three-second turns: alone, two at once, or nobody."""
-        length = CLIP_SECONDS * RATE
+        length = CLIP_S * RATE
         audio, rows = recorder.floor(length * len(self.turns)), []
         for turn, talkers in enumerate(self.turns):
             for who in talkers:
                 sound = faces[who].sound
                 audio[:, length * turn : length * (turn + 1)] += play(responses[who], sound)
-                times = [CLIP_SECONDS * turn + frame / FPS for frame in loud_frames(sound)]
+                times = [CLIP_S * turn + frame / FPS for frame in loud_frames(sound)]
                 rows.append([*times, who, *self.mouths[who]])
         save_wav(folder / "audio.wav", audio)
         save_table(folder / "truth.csv", ["start_s", "end_s", "face", "u", "v"], rows)
@@ -97,7 +98,7 @@ class Lab:
 
     def _pictures(self, faces):
         for talkers in self.turns:
-            for step in range(CLIP_SECONDS * FPS):
+            for step in range(CLIP_S * FPS):
                 picture = empty_picture()
                 for who, face in enumerate(faces):
                     crop = face.speaking[step] if who in talkers else face.at_rest(step)

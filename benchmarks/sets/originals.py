@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sbm_ros.core.errors import SbmError
 
-# By folder. docs/benchmarks.md has the credits, the licences and the preparation.
+# By folder. benchmarks/README.md has the credits, the licences and the preparation.
 SOURCES = {
     "speech_librispeech": "LibriSpeech's test-clean (openslr.org/12)",
     "hrir_ku100_koeln": "materials/HRIRs_ref in github.com/AudioGroupCologne/SUpDEq",
@@ -32,6 +32,15 @@ motor_loop_3d_printer mouse_2-119139-A music_loop_tabla music_piano vacuum_2-141
 vacuum_3-152020-A washer_1-32373-A
 """
 HOUSEHOLD_SOUNDS = tuple(f"sounds/a/{name}.flac" for name in _SOUND_NAMES.split())
+_APPLIANCE_NAMES = """
+a/music_loop_tabla a/music_piano a/vacuum_2-141681-A a/vacuum_3-152020-A a/washer_1-32373-A
+b/music_arcade_music b/music_jazz_guitar b/vacuum_4-146200-A b/vacuum_5-263902-A b/washer_5-207811-A
+"""
+APPLIANCES = (
+    MACHINE,
+    "noise/doing_the_dishes.wav",
+    *(f"sounds/{name}.flac" for name in _APPLIANCE_NAMES.split()),
+)
 
 
 def grid_clip(name: str) -> str:
@@ -56,7 +65,7 @@ class Originals:
             source = SOURCES.get(Path(missing[0]).parts[0], "its publisher")
             raise SbmError(
                 f"The recording {self.folder / missing[0]} is missing{more}",
-                f"Get it from {source}, and prepare it as docs/benchmarks.md says",
+                f"Get it from {source}, and prepare it as benchmarks/README.md says",
             )
 
     def path(self, name: str) -> Path:

@@ -6,7 +6,9 @@ import numpy as np
 
 from benchmarks.sets.sphere import unit
 
-WIDTH, HEIGHT, FPS = 640, 480, 25
+WIDTH = 640
+HEIGHT = 480
+FPS = 25
 
 
 @dataclass(frozen=True)
@@ -45,4 +47,5 @@ class Pinhole:
         path.write_text(text)
 
 
-LAB_CAMERA, HOME_CAMERA = Pinhole(28.0), Pinhole(70.0)
+LAB_CAMERA = Pinhole(28.0)
+HOME_CAMERA = Pinhole(70.0)

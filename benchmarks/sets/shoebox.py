@@ -13,8 +13,10 @@ from benchmarks.sets.sphere import spiral
 
 RATE = 16_000
 SPEED_OF_SOUND = 343.0
-# Samples in a head's impulse response, and in a room's.
-TAPS, RESPONSE = 128, 4096
+# Samples in a head's impulse response.
+TAPS = 128
+# Samples in a room's.
+RESPONSE = 4096
 # Up to this many bounces a reflection has its exact direction and a fractional delay.
 EARLY_BOUNCES = 2
 LATE_DIRECTIONS = 96

@@ -10,6 +10,11 @@ def unit(azimuth, elevation):
     return np.stack([np.cos(e) * np.cos(a), np.cos(e) * np.sin(a), np.sin(e)], -1)
 
 
+def degrees_apart(first, second):
+    """The shorter way round from one azimuth to another."""
+    return abs((first - second + 180) % 360 - 180)
+
+
 def spiral(count):
     """(count, 3) evenly spread unit vectors."""
     i = np.arange(count) + 0.5
