@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.commands import python, sbm
 from benchmarks.tables import FIGURES, ROOT, machine, write_table
 from sbm_ros.core.errors import SbmError
+from sbm_ros.ros.domains import free_domain
 
 PROBE = Path(__file__).with_name("release_probe.py")
 STREAM_SCENES = ("table", "household")
@@ -76,6 +77,7 @@ def _stream(sets: Path, trees: dict[str, Path], scratch: Path) -> list[list[str]
     return rows
 
 
+@free_domain()
 def _nodes(sets: Path, trees: dict[str, Path], scratch: Path) -> list[list[str]]:
     rows = []
     for name, (dataset, scene, setup) in NODE_SETUPS.items():

@@ -5,7 +5,6 @@ its stages, so this uses only stable functions, `tracking.follow` and `live.meas
 """
 
 import json
-import os
 import sys
 import time
 from pathlib import Path
@@ -32,8 +31,6 @@ def stream(model, seconds, recordings, microphones):
 
 def nodes(model, seconds, scene, setup):
     """Percent of one core, and resident megabytes."""
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ.setdefault("ROS_DOMAIN_ID", "18")
     from benchmarks import live
 
     live.MEASURED_S = seconds

@@ -1,4 +1,4 @@
-"""The model on disk: one .npz with a format version. docs/commands.md describes its entries.
+"""The model on disk: one .npz with a format version. docs/formats.md describes its entries.
 
 The nodes import this as they start, so it imports nothing that the model at hand does not need.
 """
