@@ -15,7 +15,7 @@ from sbm_ros.audio.frame import (
     make_frame,
     stft,
 )
-from sbm_ros.audio.noise import NoiseTracker
+from sbm_ros.audio.noise_floor import NoiseTracker
 from sbm_ros.audio.trim import Trim, TrimFilter
 from sbm_ros.core.arrays import Array
 

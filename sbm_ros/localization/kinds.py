@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from sbm_ros.audio.frame import FeatureSettings, Frame
-from sbm_ros.audio.noise import estimate_noise_floor
+from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.audio.voice_detection import (
     CHUNK,
     DOUBT,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sbm_ros.audio.echo.signature import OwnVoice
 from sbm_ros.audio.frame import FeatureSettings
-from sbm_ros.audio.noise import measure_noise_floor
+from sbm_ros.audio.noise_floor import measure_noise_floor
 from sbm_ros.audio.trim import Trim
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError

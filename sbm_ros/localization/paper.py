@@ -17,7 +17,7 @@ import numpy as np
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.frame import TINY_POWER, FeatureSettings, Frame, stft
-from sbm_ros.audio.noise import estimate_noise_floor
+from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import extent, folds, position_ids, spans_elevation
 from sbm_ros.core.errors import SbmError

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sbm_ros.audio.frame import PROMINENT, SOUNDING, FeatureSettings, Frame, band_ratios, to_bins
-from sbm_ros.audio.noise import estimate_noise_floor
+from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import wrap
 from sbm_ros.localization.binaural import SAME_ROOM_NATS, WIDENING, DirectionPosterior

@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
+from sbm_ros.core import hermitian
 from sbm_ros.core.arrays import Array
-from sbm_ros.separation import hermitian
 from sbm_ros.separation.frames import BANDS, FREQUENCIES, bin_at, to_bands
 from sbm_ros.separation.memory import Memory
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from sbm_ros.core import hermitian
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import wrap
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Source
-from sbm_ros.separation import hermitian
 from sbm_ros.separation.frames import FREQUENCIES, to_bands
 
 # A diffuse field is taken as the mean of this many directions.

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sbm_ros.audio.frame import make_frame, stft
-from sbm_ros.audio.noise import measure_noise_floor
+from sbm_ros.audio.noise_floor import measure_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import folds, position_ids, wrap
 from sbm_ros.localization.cues import SETTINGS, CueMaker, Pooled, ear_cues, pool

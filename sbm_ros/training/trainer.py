@@ -10,7 +10,7 @@ import numpy as np
 
 from sbm_ros.audio.block import check_audio
 from sbm_ros.audio.echo.signature import OWN_VOICE_FILE, OwnVoice, learn_own_voice, steady_misfit
-from sbm_ros.audio.noise import measure_noise_floor
+from sbm_ros.audio.noise_floor import measure_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera
 from sbm_ros.core.directions import MIN_SPAN, extent, position_ids

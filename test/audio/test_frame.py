@@ -4,7 +4,7 @@ import pytest
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
 from sbm_ros.audio.frame import FeatureSettings, bin_power, concatenate, make_frame, stft
-from sbm_ros.audio.noise import NoiseTracker, estimate_noise_floor, measure_noise_floor
+from sbm_ros.audio.noise_floor import NoiseTracker, estimate_noise_floor, measure_noise_floor
 from sbm_ros.localization.cues import SETTINGS, bin_cues, delayed
 
 PAPER = FeatureSettings()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.ears import GRID, LINE, example, examples, hear, hiss, write_set
 
-from sbm_ros.audio.noise import measure_noise_floor
+from sbm_ros.audio.noise_floor import measure_noise_floor
 from sbm_ros.core.camera import Camera
 from sbm_ros.core.errors import SbmError
 from sbm_ros.data.media import write_audio

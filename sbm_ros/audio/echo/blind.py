@@ -21,7 +21,7 @@ from sbm_ros.audio.echo.signature import (
     to_steering,
 )
 from sbm_ros.audio.frame import FeatureSettings, bin_power, stft
-from sbm_ros.audio.noise import estimate_noise_floor
+from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 
 # The misfits keep this much from one step to the next.

@@ -13,7 +13,7 @@ import numpy as np
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.frame import FeatureSettings, bin_power, stft
-from sbm_ros.audio.noise import estimate_noise_floor
+from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
 
