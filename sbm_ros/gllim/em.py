@@ -1,6 +1,6 @@
 """Fit a Gaussian locally-linear mapping by expectation-maximisation.
 
-N counts examples; K, L and D are as in `parameters`. Each step is one product of the (N, D) data
+N counts examples; K, L and D are as in `model`. Each step is one product of the (N, D) data
 with a matrix of K (L + 1) columns, so that no N x K x D array is ever made.
 """
 

@@ -38,6 +38,7 @@ from sbm_ros.localization.templates import (
     Match,
     Templates,
     beyond,
+    check_shapes,
 )
 
 # With the delays kept apart, a straight line between these is right to a twentieth of a degree.
@@ -131,9 +132,7 @@ class ArrayMap:
             "spread": (2,),
             "tells": (2,),
         }
-        for name, shape in shapes.items():
-            if arrays[name].shape != shape:
-                raise ValueError(f"{name} has the wrong shape, {arrays[name].shape}")
+        check_shapes(arrays, shapes)
         tdoa_samples, responses, limits, spread, tells = (
             np.ascontiguousarray(arrays[name], np.float32) for name in shapes
         )

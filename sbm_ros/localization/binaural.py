@@ -1,56 +1,244 @@
 """One source's direction from the mean cues of two ears.
 
-Three things are added to the theorem. The cues' length, which varies with distance, room and
-onsets, is a latent smooth gain. The balance between the ears is latent too. And a piece gains
-weight when its room template matches.
+A coarse search has one template for each interaural delay, which is a cone of confusion. Beyond
+the calibrated delays the templates go on, as the outermost one with more delay and more shadow, so
+that a talker out there is found there and not at the nearest place that was learned.
+
+The GLLiM's posterior then weighs the pieces near that cone. Its nuisance factors are the cues'
+length, which varies with distance, room and onsets, and the balance between the ears. The room's
+templates are further evidence.
 """
 
-from dataclasses import replace
-from functools import reduce
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sbm_ros.audio.frame import Frame, band_ratios
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import side_beyond, unit_vectors, wrap
-from sbm_ros.localization.cones import GAIN_TERMS, ConeMatch, Cones
+from sbm_ros.gllim.posterior import Posterior, posterior
 from sbm_ros.localization.cue_map import CueMap
-from sbm_ros.localization.cues import SETTINGS, Pooled, ear_cues, onset_weights, pool, precision
+from sbm_ros.localization.cues import (
+    SETTINGS,
+    Cues,
+    Pooled,
+    delayed,
+    ear_cues,
+    onset_weights,
+    pool,
+    precision,
+)
 from sbm_ros.localization.interface import Estimate, interpolated, of_ears
-from sbm_ros.localization.templates import BIN_OVERLAP, ELSEWHERE, OUTSIDE_SHARE, beyond
+from sbm_ros.localization.room_templates import RoomMatcher, other_room
+from sbm_ros.localization.templates import (
+    BIN_OVERLAP,
+    ELSEWHERE,
+    OUTSIDE_NATS,
+    OUTSIDE_SHARE,
+    Match,
+    Templates,
+    beyond,
+)
 
-# Pieces within three deviations of the best cone's delay are weighed: at least and at most this
-# many samples.
-DELAY_WINDOW = (0.23, 2.0)
-# The prior weight of a piece above or below the labels falls by one nat in this angle.
-ELEVATION_FALLOFF = np.radians(2.0)
-# Heads differ by more than the delay changes in the last 15 degrees to the ear's axis, so an
-# extrapolated direction stops in the middle of those.
-WIDEST = np.radians(82.0)
-# The covariance is widened for the errors that neighbouring bins have in common, and narrowed as
-# the room's evidence grows from the first to the second number of nats, since that is understated.
-WIDENING, SAME_ROOM_NATS = (1.3, 0.5), (2.0, 10.0)
-# A talker's level difference strays from the calibration's by this many dB, and by this share of
-# the head's shadow: downwards, and upwards as for a near talker. Outside the range, by more.
-LEVEL_DOUBT_DB, SHADOW_DOUBT, OUTSIDE_DOUBT = 0.8, (0.25, 0.65), 1.4
-# The first variance doubles where the bins have no more weight than this.
-FEW_BINS = 200
-DB = 20 / np.log(10)
+# Samples between cones: about a degree on a human head.
+STEP = 0.15
+# Outside the calibrated range a rough answer will do.
+OUTER_STEP = 0.4
+# The outer templates start from the mean over this many samples: the very last one is noisy.
+EDGE = 2.0
+# A sphere's delay at the ear's axis over its slope ahead is (1 + pi / 2) / 2; this has a margin.
+REACH = 1.5
+# The level difference stops growing at this share of the slope (30 degrees): sound bends both ways.
+FULL_SHADOW = 0.5
+# The cues' length varies with distance, room and onsets, by a gain of 1 plus this many cosines.
+GAIN_TERMS = 4
+# The deviation of the gain's constant term.
+GAIN_SPREAD = 0.2
+# The deviation of the gain's other terms.
+SHAPE_SPREAD = 0.14
+# The same in a calibration all round, where the shape has to tell front from back.
+ALL_ROUND_SHAPE_SPREAD = 0.08
+# Keeps the gain positive on sound that has no direction.
+MIN_GAIN = 0.05
+# The cone that is best with the level has at least this share of the best score by phase alone.
+PHASE_SHARE = 0.97
+# In a turn, the delay of a source in front, aside or behind changes at these relative rates.
+TURN_RATES = (0.95, 0.65, -0.85)
+
+# Pieces within this many deviations of the best cone's delay are weighed.
+WINDOW_DEVIATIONS = 3.0
+# That window reaches at least the neighbouring cones, in samples.
+MIN_WINDOW = 0.23
+# A wider window than this many samples would add time, and no pieces that matter.
+MAX_WINDOW = 2.0
 # The ears' gains may have drifted apart by about this many nepers (2 dB) since the calibration.
 BALANCE_SPREAD = 0.23
+# Pieces further in azimuth than this from the likeliest are its mirror image, in front or behind.
+SAME_SIDE = np.radians(30.0)
+# The factor on the covariance for the errors that neighbouring bins have in common.
+WIDENING = 1.3
+# That factor in the calibration's own room, whose evidence is understated.
+SAME_ROOM_WIDENING = 0.5
+# Heads differ by more than the delay changes in the last 15 degrees, so extrapolation stops midway.
+WIDEST = np.radians(82.0)
+# The deviations of an extrapolated azimuth, and of the elevation at which people stand and sit.
+EXTRAPOLATED_SPREAD = np.radians([2.0, 15.0])
 
-# A template counts once it matches by this many deviations, and from there by this many nats
-# each. Not by their square: a step to the side spoils much of a true match, and in another room
-# the evidence must fade to nothing and leave the head to decide.
-CHANCE, NATS = 0.5, 1.2
-# A talker nearer or further than the loudspeaker was has every reflection earlier or later by
-# about the same time. These lags are tried, in samples: a hand's breadth either way.
-LAGS = np.arange(-3.0, 4.0)
+# A talker's level difference strays from the calibration's by this many dB.
+LEVEL_SPREAD_DB = 0.8
+# The variance of that doubles where the bins have no more weight than this.
+FEW_BINS = 200
+# A talker's level difference may fall short of the head's shadow by this share of it.
+LESS_SHADOW_SPREAD = 0.25
+# A near talker's level difference may exceed the head's shadow by this share of it.
+MORE_SHADOW_SPREAD = 0.65
+# Outside the calibrated range, the shadow is this many times as uncertain.
+OUTSIDE_SHADOW_FACTOR = 1.4
+DB_PER_NEPER = 20 / np.log(10)
 
-# One source is matched up to 4 kHz: above that, a small step scrambles the ripple.
-VOICE_BINS = 256
-# A template's energy is weighed in bands of this many bins, which is close enough and far faster.
-ENERGY_BINS = 8
+
+@dataclass(frozen=True)
+class ConeMatch(Match):
+    """The cone that best matches some mean cues."""
+
+    gain: Array
+    """(F,)"""
+
+    @property
+    def delay(self) -> float:
+        """The cone's, in samples."""
+        return float(self.delays[0])
+
+
+def _levels(templates: Array) -> tuple[Array, Array]:
+    """The length (..., F) of `templates` (..., 3, F), and their level difference in nepers."""
+    length = np.sqrt((templates**2).sum(-2)) + np.float32(1e-6)
+    return length, np.arctanh(np.clip(templates[..., 0, :] / length, -0.99, 0.99))
+
+
+def _shadow(delays: Array, templates: Array) -> Array:
+    """(F,) how the level difference grows with the delay; only its trend across frequency holds."""
+    centred = delays - delays.mean()
+    slope = centred @ _levels(templates)[1] / (centred @ centred + 1e-6)
+    bins = np.linspace(-1, 1, len(slope))
+    return np.polyval(np.polyfit(bins, slope, 3), bins)
+
+
+def _continued(
+    learned: Array, delays: Array, last: Array, beyond: Array, shadow: Array, shaded: Array
+) -> Array:
+    """(G, 3, F) templates at the delays `beyond` (G,), from the mean of those that are `last`.
+
+    The `shadow` grows no further outside the two delays `shaded`.
+    """
+    middle = delays[last].mean()
+    edge, further = delayed(learned[last], middle - delays[last]).mean(0), beyond - middle
+    length, level = _levels(edge)
+    levels = level + np.outer(np.clip(beyond, *shaded) - np.clip(middle, *shaded), shadow)
+    templates = delayed(edge, further)
+    templates[:, 0] = length * np.tanh(levels)
+    templates[:, 1:] *= (np.cosh(level) / np.cosh(np.clip(levels, -10, 10)))[:, None]
+    return templates
+
+
+class Cones(Templates):
+    """G templates, sorted by delay."""
+
+    def __init__(self, cue_map: CueMap) -> None:
+        cells = np.round(cue_map.delays / STEP)
+        starts = np.flatnonzero(np.diff(cells, prepend=-np.inf))
+        sizes = np.diff(starts, append=len(cells)).astype(np.float32)
+        inner = np.add.reduceat(cue_map.delays, starts) / sizes
+        gllim = cue_map.gllim
+        learned = gllim.expand(np.add.reduceat(gllim.centred_maps[:, 0], starts) / sizes[:, None])
+
+        ahead = cue_map.delays[np.abs(cue_map.centres).sum(1).argmin()]
+        reach = min(REACH * abs(float(cue_map.delay_slope)), 32.0)
+        below = np.arange(inner[0] - OUTER_STEP, ahead - reach, -OUTER_STEP)[::-1]
+        above = np.arange(inner[-1] + OUTER_STEP, ahead + reach, OUTER_STEP)
+        self.delays: Array = np.concatenate([below, inner, above])
+        """(G,)"""
+        shadow = _shadow(inner, learned)
+        shaded = ahead + FULL_SHADOW * abs(float(cue_map.delay_slope)) * np.array([-1, 1])
+        templates = np.concatenate(
+            [
+                _continued(learned, inner, inner < inner[0] + EDGE, below, shadow, shaded),
+                learned,
+                _continued(learned, inner, inner > inner[-1] - EDGE, above, shadow, shaded),
+            ]
+        )
+        super().__init__(templates, self.delays[:, None], gllim.variances)
+        self._levels = np.ascontiguousarray(templates[:, 0])
+        self._phases = templates[:, 1:].reshape(len(templates), -1)
+        self._phase_energy = (templates[:, 1:] ** 2).sum(1)
+        self.calibrated = range(len(below), len(below) + len(inner))
+        """The cones that have pieces."""
+        self._log_prior = np.full(len(self.delays), -OUTSIDE_NATS, np.float32)
+        self._log_prior[self.calibrated] = 0
+        self.delay_slope = float(cue_map.delay_slope)
+        bins = len(gllim.variances)
+        self._omega_squared = np.linspace(0, np.pi, bins + 1, dtype=np.float32)[1:] ** 2
+        angles = np.outer(np.arange(GAIN_TERMS), np.arange(bins) + 0.5) * np.pi / bins
+        shape_spread = ALL_ROUND_SHAPE_SPREAD if cue_map.all_round else SHAPE_SPREAD
+        spreads = np.where(np.arange(GAIN_TERMS), shape_spread, GAIN_SPREAD)
+        self.gain_terms: Array = (spreads[:, None] * np.cos(angles)).astype(np.float32)
+        """(GAIN_TERMS, F)"""
+
+    def cues(self, features: Frame, weights: Array) -> Cues:
+        """See `Templates`."""
+        return ear_cues(features, weights)
+
+    def unturned(self, cues: Cues, yaws: Array) -> Cues:
+        """See `Templates`."""
+        delays = self.delay_slope * yaws
+        tried = [Cues(delayed(cues.values, rate * delays), cues.weights) for rate in TURN_RATES]
+        return max(tried, key=lambda turned: self.search(pool(turned)).strength)
+
+    def search(self, pooled: Pooled, near: int | None = None) -> ConeMatch:
+        """The best cone for `pooled`; within a sample's delay of the cone `near`, if given."""
+        weights = precision(pooled.frames, self.residual) / np.float32(BIN_OVERLAP)
+        weighted = pooled.mean * weights
+        first, last = 0, len(self.delays)
+        if near is not None:
+            first, last = self.delays.searchsorted((self.delays[near] - 1, self.delays[near] + 1))
+        near_ones, prior = slice(first, last), self._log_prior[first:last]
+        matches = np.array(
+            [self._levels[near_ones] @ weighted[0], self._phases[near_ones] @ weighted[1:].ravel()]
+        )
+        energies = self.energy[near_ones] @ weights, self._phase_energy[near_ones] @ weights
+        whole, by_phase = (
+            np.maximum(match, 0) ** 2 / (2 * energy + 1e-9) + prior
+            for match, energy in zip((matches.sum(0), matches[1]), energies, strict=True)
+        )
+        cone = int(first + whole.argmax())
+        # A mixer's slider can give any difference of level, so the phase must agree.
+        if by_phase[whole.argmax()] < PHASE_SHARE * by_phase.max():
+            cone = int(first + by_phase.argmax())
+
+        template, energy = self.templates[cone], self.energy[cone]
+        products = weighted * template
+        # A level that contradicts the phase is no sign against a source.
+        if products[0].sum() < 0:
+            products[0], energy = 0, self._phase_energy[cone]
+        along, expected = products.sum(0), weights * energy
+        terms = self.gain_terms
+        information = np.eye(GAIN_TERMS, dtype=np.float32) + terms * expected @ terms.T
+        gain = 1 + np.linalg.solve(information, terms @ (along - expected)) @ terms
+        gain = np.maximum(gain, np.float32(MIN_GAIN))
+        # Unrelated cues are spread over the sphere: a third of the variance on each axis.
+        chance = (weights * expected) @ (1 / (3 * np.maximum(pooled.frames, 0.5)) + self.residual)
+        cues = template * gain
+        sharpness = (weights * (cues[1:] ** 2).sum(0)) @ self._omega_squared
+        return ConeMatch(
+            cone,
+            cues,
+            float(along.sum() / np.sqrt(BIN_OVERLAP * chance + 1e-9)),
+            float((along / np.sqrt(energy + 1e-9)).sum() / (weights.sum() + 1e-9)),
+            self.pair_delays[cone],
+            float(1 / np.sqrt(sharpness + 1e-6)),
+            gain,
+        )
 
 
 class DirectionPosterior:
@@ -60,16 +248,10 @@ class DirectionPosterior:
         self.cue_map = cue_map
         self.templates = Cones(cue_map)
         self.rooms = RoomMatcher(cue_map)
-        # A piece's own Gaussian (Gamma) is this wide, so slopes are stored per deviation.
-        self._widths = (cue_map.spacing / 2).astype(float)
-        slopes = cue_map.slopes * (cue_map.spacing / 2)[:, None, None]
-        self._pieces = np.concatenate([cue_map.offsets[:, None], slopes], axis=1)
         # A drift would pass for a change of elevation. Where level tells front from back, it cannot
         # be spared.
-        self._balance_spread = BALANCE_SPREAD if cue_map.spacing[1] and not cue_map.all_round else 0
-        too_steep = beyond(cue_map.limits, cue_map.centres)[:, 1]
-        self.log_prior: Array = -np.minimum(too_steep / ELEVATION_FALLOFF, 4)
-        """(K,) the paper's log pi, up to a constant."""
+        drifts = cue_map.tells_elevation and not cue_map.all_round
+        self._balance_spread = np.float32(BALANCE_SPREAD * drifts)
 
     def __call__(self, pooled: Pooled, near: int | None = None) -> Estimate:
         """The source's direction; close to the cone `near`, if that is given."""
@@ -81,11 +263,9 @@ class DirectionPosterior:
             estimate = self._weigh_pieces(pooled, coarse_match)
         else:
             estimate = self.finish(*self._extrapolate(coarse_match.index), coarse_match.confidence)
-        return (
-            replace(estimate, imbalance=self._imbalance(pooled, coarse_match))
-            if coarse_match.is_source
-            else estimate
-        )
+        if not coarse_match.is_source:
+            return estimate
+        return replace(estimate, imbalance=self._imbalance(pooled, coarse_match))
 
     def imbalance_at(self, features: Frame, direction: Array) -> float:
         """The dB by which the right ear is too loud in `features`, for a talker at `direction`."""
@@ -97,20 +277,20 @@ class DirectionPosterior:
     def _imbalance(self, pooled: Pooled, coarse_match: ConeMatch) -> tuple[float, float]:
         """See `Estimate`."""
         heard, due, weight = self._levels(pooled, self.templates.templates[coarse_match.index])
-        doubt = SHADOW_DOUBT[(heard - due) * due > 0] * due
-        doubt *= 1 if coarse_match.index in self.templates.calibrated else OUTSIDE_DOUBT
-        return heard - due, LEVEL_DOUBT_DB**2 * (1 + FEW_BINS / weight) + doubt**2
+        spread = due * (MORE_SHADOW_SPREAD if (heard - due) * due > 0 else LESS_SHADOW_SPREAD)
+        spread *= 1 if coarse_match.index in self.templates.calibrated else OUTSIDE_SHADOW_FACTOR
+        return heard - due, LEVEL_SPREAD_DB**2 * (1 + FEW_BINS / weight) + spread**2
 
     def _levels(self, pooled: Pooled, template: Array) -> tuple[float, float, float]:
         """The level difference in dB that is heard, that of `template` (3, F), and their weight."""
-        weights = precision(pooled.frames, self.cue_map.residual)
+        weights = precision(pooled.frames, self.templates.residual)
         # A nearer talker's cues are all longer, and the phase tells by how much.
         along, energy = ((cues[1:] * template[1:]).sum(0) for cues in (pooled.mean, template))
         length = max(float(along @ weights / (energy @ weights + 1e-9)), 1.0)
         weights *= (1 - template[0] ** 2) ** 2
         levels = np.arctanh(np.clip([pooled.mean[0], length * template[0]], -0.97, 0.97))
         total = float(weights.sum()) + 1e-9
-        heard, due = (DB * levels @ weights / total).tolist()
+        heard, due = (DB_PER_NEPER * levels @ weights / total).tolist()
         return heard, due, total
 
     def arrays(self) -> dict[str, Array]:
@@ -120,92 +300,51 @@ class DirectionPosterior:
     def cues_at(self, direction: Array) -> Array:
         """(3, F) the head's cues at the piece nearest to `direction`."""
         nearest = np.nansum(np.abs(wrap(self.cue_map.centres - direction)), axis=1).argmin()
-        return self.cue_map.offsets[nearest] @ self.cue_map.basis
+        return self.cue_map.gllim.expand(self.cue_map.gllim.centred_maps[nearest, 0])
 
     def response(self, direction: Array, frequencies: Array) -> Array:
         """See `DirectionModel`."""
         cues = interpolated(self.cues_at(direction), SETTINGS.frequencies, frequencies)
         return of_ears(*cues / np.maximum(np.linalg.norm(cues, axis=0), 1e-9))
 
+    def nuisance_factors(self, coarse_match: ConeMatch) -> Array:
+        """(J, 3, F) how the cues change with a deviation of each gain term, and of the balance."""
+        cues, template = coarse_match.cues, self.templates.templates[coarse_match.index]
+        tilt = -cues * cues[0]
+        tilt[0] += (cues**2).sum(0) ** 0.5
+        gains = self.templates.gain_terms[:, None] * template
+        return np.concatenate([gains, self._balance_spread * tilt[None]])
+
     def _weigh_pieces(self, pooled: Pooled, coarse_match: ConeMatch) -> Estimate:
-        """The posterior's centre, and its covariance about that."""
-        cue_map, mean = self.cue_map, pooled.mean
-        weights = precision(pooled.frames, cue_map.residual) / np.float32(BIN_OVERLAP)
-        window = min(max(3 * coarse_match.delay_spread, DELAY_WINDOW[0]), DELAY_WINDOW[1])
-        near = slice(
-            *np.searchsorted(
-                cue_map.delays, [coarse_match.delay - window, coarse_match.delay + window]
-            )
+        """The estimate from the posterior over the pieces near a calibrated cone."""
+        cue_map, gllim, gain = self.cue_map, self.cue_map.gllim, coarse_match.gain
+        window = min(max(WINDOW_DEVIATIONS * coarse_match.delay_spread, MIN_WINDOW), MAX_WINDOW)
+        edges = coarse_match.delay - window, coarse_match.delay + window
+        near = slice(*cue_map.delays.searchsorted(edges))
+        # A recording counts as one observation at most, since all its frames share one room.
+        counts = (
+            precision(pooled.frames, gllim.variances) * gllim.variances / np.float32(BIN_OVERLAP)
         )
-        pieces = self._pieces[near]
-        count = len(pieces)
-
-        # Weighted inner products among each piece's b, A and the data, in the basis...
-        basis = cue_map.basis * coarse_match.gain
-        weighted_basis = basis * weights
-        flat = pieces.reshape(count, 3, -1)
-        through = (pieces.reshape(-1, len(basis)) @ (weighted_basis @ basis.T)).reshape(flat.shape)
-        gram = (through @ flat.transpose(0, 2, 1)).astype(float)
-        data = (flat @ (mean @ weighted_basis.T).ravel()).astype(float)
-        # ...less what a change of gain could explain as well (Woodbury's identity).
-        factors = self.templates.gain_terms[:, None] * self.templates.templates[coarse_match.index]
-        loads = flat @ (factors @ weighted_basis.T).reshape(GAIN_TERMS, -1).T
-        explained = (loads @ coarse_match.gain_covariance).astype(float)
-        gram -= explained @ loads.transpose(0, 2, 1)
-        data -= explained @ (factors.reshape(GAIN_TERMS, -1) @ (mean * weights).ravel())
-
-        # The same for a change of the balance between the ears.
-        tilt = -coarse_match.cues * coarse_match.cues[0]
-        tilt[0] += (coarse_match.cues**2).sum(0) ** 0.5
-        tilt *= self._balance_spread
-        load = (flat @ (tilt @ weighted_basis.T).ravel()).astype(float)
-        share = load / (1 + (tilt**2).sum(0) @ weights)
-        gram -= share[:, :, None] * load[:, None]
-        data -= share * ((tilt * mean).sum(0) @ weights)
-
-        # Theorem 1 for each piece, with the 2 x 2 inverse written out.
-        pull = data[:, 1:] - gram[:, 0, 1:]
-        first, second, mixed = 1 + gram[:, 1, 1], 1 + gram[:, 2, 2], gram[:, 1, 2]
-        determinant = first * second - mixed**2
-        spreads = (np.array([second, -mixed, -mixed, first]) / determinant).T
-        steps = spreads[:, :2] * pull[:, :1] + spreads[:, 2:] * pull[:, 1:]
-        # Further out than its neighbour's centre, a piece's line no longer follows the map.
-        steps = np.minimum(np.maximum(steps, -2), 2)
-        log_weights = (
-            self.log_prior[near]
-            + data[:, 0]
-            + ((steps * pull).sum(1) - gram[:, 0, 0] - np.log(determinant)) / 2
+        # The cues are divided by their gain, and so is their noise.
+        found = posterior(
+            gllim,
+            counts * gain**2,
+            counts * gain * pooled.mean,
+            factors=self.nuisance_factors(coarse_match) / gain,
+            components=near,
         )
-
         elsewhere = 1.0
         if len(cue_map.rooms):
-            ripple = mean - pieces[log_weights.argmax(), 0] @ basis
-            evidence = self.rooms.evidence(ripple, pooled.frames, near)
-            log_weights += evidence
-            elsewhere = float(np.interp(evidence.max(), SAME_ROOM_NATS, (1, 0)))
+            head = gllim.expand(gllim.centred_maps[near.start + found.log_weights.argmax(), 0])
+            evidence = self.rooms.evidence(pooled.mean - gain * head, pooled.frames, near)
+            found, elsewhere = found.given(evidence), other_room(evidence)
 
-        responsibilities = np.exp(log_weights - log_weights.max())
-        responsibilities /= responsibilities.sum()
-        best = cue_map.centres[near][responsibilities.argmax()]
-        offsets = wrap(cue_map.centres[near] - best) + steps * self._widths
-        # The mean of a talker ahead and their mirror image behind would be neither.
-        this_side = responsibilities * (np.abs(offsets[:, 0]) < np.pi / 6)
-        centre = this_side @ offsets / this_side.sum()
-        # With two peaks in elevation, the median errs least on average and the mean is never far
-        # off. Midway between them has most of both.
-        order = offsets[:, 1].argsort()
-        below = np.cumsum(this_side[order]) - this_side[order] / 2
-        centre[1] = (centre[1] + np.interp(this_side.sum() / 2, below, offsets[order, 1])) / 2
-        offsets -= centre
-        covariance = (responsibilities @ spreads).reshape(2, 2) * np.outer(
-            self._widths, self._widths
-        )
-        covariance += (offsets.T * responsibilities) @ offsets
-        covariance *= WIDENING[1] + elsewhere * (WIDENING[0] - WIDENING[1])
-        estimate = self.finish(wrap(best + centre), covariance, coarse_match.confidence, elsewhere)
-        mirrored = responsibilities[np.cos(cue_map.centres[near, 0]) * np.cos(best[0]) < 0]
-        side = np.log(this_side.sum() / (mirrored.sum() + 1e-9)) if len(mirrored) else 0.0
-        return replace(estimate, side=max(float(side), 0.0))
+        centre, scatter, side = _summarise(found, cue_map.centres[near, 0])
+        direction, covariance = np.full(2, cue_map.limits[1].mean(), float), np.zeros((2, 2))
+        direction[: len(centre)] = centre
+        widening = SAME_ROOM_WIDENING + elsewhere * (WIDENING - SAME_ROOM_WIDENING)
+        covariance[: len(centre), : len(centre)] = widening * scatter
+        return self.finish(direction, covariance, coarse_match.confidence, elsewhere, side)
 
     def _extrapolate(self, cone: int) -> tuple[Array, Array]:
         """Direction and covariance on a cone without pieces, as on a spherical head."""
@@ -217,12 +356,15 @@ class DirectionPosterior:
         further = (self.templates.delays[cone] - cue_map.delays[edge]) / cue_map.delay_slope
         widest = max(WIDEST, abs(float(np.interp(last, paths, lateral))))
         azimuth = np.clip(np.interp(last + further, paths, lateral), -widest, widest)
-        # Nothing is known of the elevation there: people stand and sit within about this.
-        covariance = np.diag(np.radians([2.0, 15.0]) ** 2)
-        return np.array([azimuth, cue_map.limits[1].mean()]), covariance
+        return np.array([azimuth, cue_map.limits[1].mean()]), np.diag(EXTRAPOLATED_SPREAD**2)
 
     def finish(
-        self, direction: Array, covariance: Array, confidence: float, elsewhere: float = 1.0
+        self,
+        direction: Array,
+        covariance: Array,
+        confidence: float,
+        elsewhere: float = 1.0,
+        side: float = 0.0,
     ) -> Estimate:
         """Add the calibration's own error, and flag a direction beyond its range.
 
@@ -234,47 +376,30 @@ class DirectionPosterior:
         outside = side_beyond(cue_map.limits, direction)
         # The delay changes half as fast at the side as ahead.
         shift = elsewhere * ELSEWHERE * (2 / (1 + abs(np.cos(direction[0]))), 1)
-        if not cue_map.spacing[1]:
+        if not cue_map.tells_elevation:
             direction = np.array([direction[0], np.nan])
         confidence *= 0.5 if outside else 1
-        return Estimate(direction, covariance, confidence, outside, systematic=shift**2)
+        return Estimate(direction, covariance, confidence, outside, side=side, systematic=shift**2)
 
 
-class RoomMatcher:
-    """Gives nats of evidence for the cue map's pieces, from whichever of its rooms fits best."""
+def _summarise(found: Posterior, azimuths: Array) -> tuple[Array, Array, float]:
+    """The posterior's centre (L,), its scatter (L, L) about that, and the nats for its side.
 
-    def __init__(self, cue_map: CueMap) -> None:
-        self._cue_map = cue_map
-        self._rooms = np.ascontiguousarray(cue_map.rooms[..., :VOICE_BINS])
-        bands = (*self._rooms.shape[:3], VOICE_BINS // ENERGY_BINS, ENERGY_BINS)
-        self._energy = (self._rooms**2).reshape(bands).mean(4).sum(2)
-        omega = np.arange(1, VOICE_BINS + 1) * np.pi / len(cue_map.residual)
-        self._lags = np.exp(1j * LAGS[:, None, None] * omega).astype(np.complex64)
-
-    def evidence(self, ripple: Array, frames: Array, near: slice) -> Array:
-        """(J,) for the pieces `near`, given what the head leaves unexplained, `ripple` (3, F)."""
-        matches = []
-        for index, residual in enumerate(self._cue_map.room_residuals):
-            weights = precision(frames[:VOICE_BINS], residual[:VOICE_BINS])
-            root = np.sqrt(weights)
-            # The analytic signal across frequency, whose phase can be turned to move its lags.
-            lags = np.fft.rfft(ripple[:, :VOICE_BINS] * (2 * root), 2 * VOICE_BINS)
-            analytic = np.fft.ifft(lags, 2 * VOICE_BINS)[:, :VOICE_BINS].astype(np.complex64)
-            moved = ((analytic * self._lags).real * root).reshape(len(LAGS), -1)
-            products = self._rooms[index, near].reshape(-1, 3 * VOICE_BINS) @ moved.T
-            energy = self._energy[index, near] @ weights.reshape(-1, ENERGY_BINS).sum(1)
-            matches.append(products / np.sqrt(energy + 1e-9)[:, None])
-        nats = NATS * (reduce(np.maximum, matches).astype(float) - CHANCE)
-        return np.log1p(np.exp(np.minimum(nats, 600)).sum(1) / len(LAGS))
-
-    def pair_evidence(self, ripple: Array, frames: Array, first: Array, second: Array) -> Array:
-        """(J, K) for two steady sounds, at the pieces `first` (J,) and `second` (K,)."""
-        best = np.full((len(first), len(second)), -np.inf)
-        for room, residual in zip(self._cue_map.rooms, self._cue_map.room_residuals, strict=True):
-            root = np.sqrt(precision(frames, residual / 2))  # two errors, each at half the level
-            scaled = (ripple * root).ravel()
-            one, other = ((room[near] * root).reshape(len(near), -1) for near in (first, second))
-            energy = np.add.outer((one**2).sum(1), (other**2).sum(1)) + 2 * one @ other.T
-            products = np.add.outer(one @ scaled, other @ scaled)
-            best = np.maximum(best, products / np.sqrt(np.maximum(energy, 1e-6)))
-        return np.logaddexp(0, NATS * (best - CHANCE))
+    `azimuths` (K,) are those of its pieces.
+    """
+    responsibilities, best = found.weights, found.log_weights.argmax()
+    offsets = wrap(found.means - found.means[best])
+    # The mean of a talker ahead and their mirror image behind would be neither.
+    this_side = responsibilities * (np.abs(offsets[:, 0]) < SAME_SIDE)
+    total = float(this_side.sum())
+    centre = this_side @ offsets / total
+    if len(centre) == 2:
+        # With two peaks in elevation, the median errs least on average and the mean is never far
+        # off. Midway between them has most of both.
+        order = offsets[:, 1].argsort()
+        below = np.cumsum(this_side[order]) - this_side[order] / 2
+        centre[1] = (centre[1] + np.interp(total / 2, below, offsets[order, 1])) / 2
+    scatter = replace(found, means=offsets).scatter(centre)
+    mirrored = responsibilities[np.cos(azimuths) * math.cos(azimuths[best]) < 0]
+    side = math.log(total / (mirrored.sum() + 1e-9)) if len(mirrored) else 0.0
+    return wrap(found.means[best] + centre), scatter, max(side, 0.0)

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from sbm_ros.core.camera import Camera
 
 # The latest format. A model is written in the earliest that holds it, which older releases read.
-FORMAT = 2
+FORMAT = 3
 # From 4 ms to half a second: any window that is of use on speech.
 MIN_WINDOW, MAX_WINDOW = 64, 8192
 # Frames may overlap this many deep. The paper's do 8 deep, and the cost grows in proportion.
@@ -92,7 +92,10 @@ def check_model_name(path: Path) -> None:
 
 def format_of(model: Model) -> int:
     """The version of the format that `model` is written in."""
-    later_mapping = {"leads", "inverted"} & set(model.mapping.arrays())
+    names = set(model.mapping.arrays())
+    if "gllim.priors" in names:
+        return 3
+    later_mapping = {"leads", "inverted"} & names
     later = later_mapping or model.own_voice or model.trim or model.microphones.channels != EARS
     return 2 if later else 1
 

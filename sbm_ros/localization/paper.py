@@ -10,7 +10,7 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -44,8 +44,12 @@ BATCH = 100
 # More threads than this only queue for the interpreter.
 MAX_THREADS = 4
 
-# The paper's K for one source, and its K and N for two.
-COMPONENTS, MIXTURE_COMPONENTS, MIXTURES = 32, 100, 20_000
+# The paper's K for one source.
+COMPONENTS = 32
+# The paper's K for two sources.
+MIXTURE_COMPONENTS = 100
+# The paper's N for two sources.
+MIXTURES = 20_000
 # Smaller sets get fewer pieces: the paper's 13.5 positions to a plane, or 3 to a line.
 POSITIONS_PER_PIECE = {1: 3.0, 2: 13.5}
 # The paper's N = 5,000 with K = 100 lost only 3% of its accuracy.
@@ -172,7 +176,7 @@ class PaperMapping:
             raise ValueError(f"calibrated has shape {self.calibrated.shape}")
         for sources, gllim in enumerate(self.gllims, 1):
             _, low, high = gllim.slopes.shape
-            if low != sources * axes or high not in self._columns():
+            if low != sources * axes or gllim.basis is not None or high not in self._columns():
                 raise ValueError(f"the map for {sources} sources has shape {gllim.slopes.shape}")
 
     @property
@@ -233,21 +237,16 @@ class PaperMapping:
         return cues.reshape(3, -1)
 
     def arrays(self) -> dict[str, Array]:
-        maps = {
-            f"sbm{sources}.{field.name}": getattr(gllim, field.name)
-            for sources, gllim in enumerate(self.gllims, 1)
-            for field in fields(Gllim)
-        }
-        return {"error_variances": self.error_variances, "calibrated": self.calibrated, **maps}
+        arrays = {"error_variances": self.error_variances, "calibrated": self.calibrated}
+        for sources, gllim in enumerate(self.gllims, 1):
+            arrays |= gllim.arrays(f"sbm{sources}.")
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array], settings: FeatureSettings) -> "PaperMapping":
         """The inverse of `arrays`."""
         count = len({name.split(".")[0] for name in arrays if name.startswith("sbm")} | {"sbm1"})
-        gllims = tuple(
-            Gllim(**{field.name: arrays[f"sbm{sources}.{field.name}"] for field in fields(Gllim)})
-            for sources in range(1, count + 1)
-        )
+        gllims = tuple(Gllim.from_arrays(arrays, f"sbm{n}.") for n in range(1, count + 1))
         return cls(settings, gllims, arrays["error_variances"], arrays["calibrated"])
 
     def _columns(self) -> dict[int, slice]:

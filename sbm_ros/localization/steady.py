@@ -13,7 +13,7 @@ from sbm_ros.audio.frame import PROMINENT, SOUNDING, FeatureSettings, Frame, ban
 from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import wrap
-from sbm_ros.localization.binaural import SAME_ROOM_NATS, WIDENING, DirectionPosterior
+from sbm_ros.localization.binaural import WIDENING, DirectionPosterior
 from sbm_ros.localization.cues import (
     SETTINGS,
     CueMaker,
@@ -25,6 +25,7 @@ from sbm_ros.localization.cues import (
     rise,
 )
 from sbm_ros.localization.interface import Estimate
+from sbm_ros.localization.room_templates import other_room
 from sbm_ros.localization.templates import BIN_OVERLAP
 
 # A syllable is prominent in more bands than this, added up over this many frames (0.5 s).
@@ -157,8 +158,8 @@ def _pair_scores(
 
 def locate_pair(posterior: DirectionPosterior, pooled: Pooled) -> SteadyPair:
     """The two sources whose blend is `pooled`."""
-    cue_map, cones = posterior.cue_map, posterior.templates
-    weights = precision(pooled.frames, cue_map.residual) / np.float32(BIN_OVERLAP)
+    cones = posterior.templates
+    weights = precision(pooled.frames, cones.residual) / np.float32(BIN_OVERLAP)
     weighted = (cones.templates * weights).reshape(len(cones.delays), -1)
     gram = weighted @ cones.templates.reshape(len(weighted), -1).T
     match, energy = weighted @ pooled.mean.ravel(), gram.diagonal()
@@ -186,15 +187,16 @@ def remainder(pooled: Pooled, other: Array, level: float) -> Pooled:
 def _weigh_pairs(
     posterior: DirectionPosterior, pooled: Pooled, weights: Array, delays: Array
 ) -> SteadyPair:
-    cue_map = posterior.cue_map
-    weighted_basis = cue_map.basis * weights
-    metric, data = weighted_basis @ cue_map.basis.T, (pooled.mean @ weighted_basis.T).ravel()
+    cue_map, gllim = posterior.cue_map, posterior.cue_map.gllim
+    assert gllim.basis is not None
+    weighted_basis = gllim.basis * weights
+    metric, data = weighted_basis @ gllim.basis.T, (pooled.mean @ weighted_basis.T).ravel()
     pieces, templates, through, directions = [], [], [], []
     for delay in delays:
         near = np.arange(*np.searchsorted(cue_map.delays, [delay - WINDOW, delay + WINDOW]))
         near = near[:: -(-len(near) // MAX_CANDIDATES)]
         steps = SHIFTS * cue_map.spacing[0] / 2
-        shifted = cue_map.offsets[near, None] + steps[:, None, None] * cue_map.slopes[near, None, 0]
+        shifted = gllim.centred_maps[near, None, 0] + steps[:, None] * gllim.slopes[near, None, 0]
         pieces.append(near)
         templates.append(shifted.reshape(-1, len(data)))
         through.append((shifted.reshape(-1, len(metric)) @ metric).reshape(-1, len(data)))
@@ -205,12 +207,12 @@ def _weigh_pairs(
         through[0] @ templates[1].T,
     )
 
-    by_piece = np.add.outer(posterior.log_prior[pieces[0]], posterior.log_prior[pieces[1]])
+    by_piece = np.add.outer(*(np.log(gllim.priors[near]) for near in pieces))
     best = np.unravel_index(scores.argmax(), scores.shape)
     head = first_level[best] * templates[0][best[0]] + second_level[best] * templates[1][best[1]]
-    ripple = pooled.mean - head.reshape(3, -1) @ cue_map.basis
+    ripple = pooled.mean - gllim.expand(head)
     evidence = posterior.rooms.pair_evidence(ripple, pooled.frames, *pieces)
-    elsewhere = float(np.interp(evidence.max(), SAME_ROOM_NATS, (1, 0)))
+    elsewhere = other_room(evidence)
     by_piece += evidence
     scores += by_piece.repeat(len(SHIFTS), 0).repeat(len(SHIFTS), 1)
 
@@ -230,7 +232,7 @@ def _weigh_pairs(
     for source in np.argsort(-level):
         centre = responsibilities @ offsets[:, source]
         spread = offsets[:, source] - centre
-        covariance = WIDENING[0] * (spread.T * responsibilities) @ spread + np.diag(
+        covariance = WIDENING * (spread.T * responsibilities) @ spread + np.diag(
             cue_map.spacing**2 / 12
         )
         direction = wrap(pairs[0, source] + centre)

@@ -4,6 +4,7 @@ D counts a cue's dimensions, F its frequencies and P the pairs of microphones.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -108,3 +109,10 @@ class DirectionFinder(Protocol):
 def beyond(limits: Array, directions: Array) -> Array:
     """(..., 2) how far `directions` lie outside the calibrated `limits` (2, 2); 0 inside."""
     return np.maximum(np.maximum(limits[:, 0] - directions, directions - limits[:, 1]), 0)
+
+
+def check_shapes(arrays: Mapping[str, Array], shapes: Mapping[str, tuple[int, ...]]) -> None:
+    """Raise ValueError unless each of a stored map's `arrays` has its shape."""
+    for name, shape in shapes.items():
+        if arrays[name].shape != shape:
+            raise ValueError(f"{name} has the wrong shape, {arrays[name].shape}")

@@ -26,8 +26,7 @@ from sbm_ros.localization.array import (
 from sbm_ros.localization.cues import precision
 from sbm_ros.localization.pair_cues import BANDS, OMEGA, across_pairs, advance, pairs, to_phasors
 from sbm_ros.localization.templates import MAX_DELAY
-from sbm_ros.training.binaural_fit import Samples
-from sbm_ros.training.head_regression import choose_smoothing, fit_head, to_bins
+from sbm_ros.training.head_regression import Samples, choose_smoothing, fit_head, head_cues
 from sbm_ros.training.interaural_delay import (
     WRONG_DEVIATIONS,
     WRONG_SAMPLES,
@@ -53,7 +52,7 @@ def measure_delays(cross: Array) -> Array:
     # A microphone that is wired the other way round shows in the lowest bands, from any direction.
     polarity = np.where(cross[..., :2].real.sum((0, 2)) < 0, -1, 1).astype(np.float32)
     turns = advance(-LAGS).T
-    return np.array([LAGS[(one @ turns).real.argmax(1)] for one in cross * polarity[:, None]])
+    return np.array([LAGS[(row @ turns).real.argmax(1)] for row in cross * polarity[:, None]])
 
 
 def pair_delays(geometry: HeadGeometry, directions: Array) -> Array:
@@ -88,7 +87,7 @@ def fit_geometry(directions: Array, cross: Array, delays: Array, count: int) -> 
     rng = np.random.default_rng(0)
     shifts = rng.normal(0, size / 2, (STARTS, 1, 3)) + 1e-3 * SPEED_OF_SOUND / RATE
     spheres = [fitted(on_sphere, open_air.microphones + shift) for shift in shifts]
-    return max([open_air, *spheres], key=lambda one: _agreement(one, directions, cross))
+    return max([open_air, *spheres], key=lambda shape: _agreement(shape, directions, cross))
 
 
 def _agreement(geometry: HeadGeometry, directions: Array, cross: Array) -> float:
@@ -126,8 +125,8 @@ class ArrayLearner:
 
         own = _by_microphone(left, self._weights[chosen], self._count)
         merged = replace(samples, cues=np.concatenate([own.real, own.imag], axis=1)).merged()
-        head = fit_head(*merged, replace(choose_smoothing(*merged), trend=0.0))
-        real, imaginary = np.split(to_bins(head.bands(GRID), BANDS), 2, axis=1)
+        head = fit_head(*merged, replace(choose_smoothing(*merged), trend_variance=0.0))
+        real, imaginary = np.split(head_cues(head, GRID, BANDS), 2, axis=1)
         learned = real + 1j * imaginary
         # Physics says where a microphone is in shadow, also where nothing was recorded.
         responses = physical.responses * learned / np.maximum(np.abs(learned), 1)

@@ -1,17 +1,18 @@
 """Training for two ears: the delay between them, then the head's and the room's cues."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from sbm_ros.core.arrays import Array
-from sbm_ros.core.directions import extent, spans_elevation
+from sbm_ros.core.directions import extent, spans_elevation, unit_vectors
+from sbm_ros.gllim.smooth import Regression, Smoothing, linearise
 from sbm_ros.localization.binaural import DirectionPosterior
-from sbm_ros.localization.cue_map import CueMap
+from sbm_ros.localization.cue_map import GLLIM_PREFIX, CueMap, as_directions, piece_priors
 from sbm_ros.localization.cues import FRAME_VARIANCE, TYPICAL_RESIDUAL, delayed, precision
 from sbm_ros.localization.templates import MAX_DELAY
 from sbm_ros.training import interaural_delay
-from sbm_ros.training.head_regression import HeadMap, Smoothing, choose_smoothing, fit_head, to_bins
+from sbm_ros.training.head_regression import Samples, choose_smoothing, fit_head, head_cues, to_bins
 from sbm_ros.training.interaural_delay import DelayMap
 from sbm_ros.training.room_regression import fit_room
 
@@ -21,63 +22,24 @@ SPACING = np.radians(1.0)
 MARGIN = np.radians(5.0)
 # Beyond this many pieces, their rows move apart in elevation, where the cues change slowly.
 MAX_PIECES = 5000
-# Recordings are averaged in cells until there are at most this many, which keeps training linear.
-MAX_POSITIONS = 600
 # The rooms of this many data sets are kept: each costs 3 kB a piece, and time at every step.
 MAX_ROOMS = 3
 # Vectors across frequency that the pieces are written in.
 BASIS_SIZE = 48
 # A simulated, echo-free head leaves none; no real robot repeats its calibration that well.
 MIN_RESIDUAL = 0.004
-# Above this share of the spectrum (7.2 kHz), converters and resamplers alias: its residual is
-# taken to be this many times what was measured.
-ALIASED_FROM, ALIASED_DOUBT = 0.9, 10.0
-_STEP = 1e-3
-_CHUNK = 512
-
+# Above this share of the spectrum (7.2 kHz), converters and resamplers alias.
+ALIASED_FROM = 0.9
+# The residual of aliased bins is taken to be this many times what was measured.
+ALIASED_FACTOR = 10.0
+# Recordings that are compared with all positions at once, which bounds the memory.
+BATCH = 512
 # Up to 300 Hz, sound from anywhere is in phase at both ears.
 IN_PHASE_BINS = 20
 
 
-@dataclass(frozen=True)
-class Samples:
-    """N labelled mean cues, with the delay rotated out."""
-
-    directions: Array
-    """(N, 2)"""
-    cues: Array
-    """(N, 3, F)"""
-    frames: Array
-    """(N, F)"""
-    groups: Array
-    """(N,) the data set of each."""
-
-    def __getitem__(self, chosen: Array) -> "Samples":
-        return Samples(
-            self.directions[chosen], self.cues[chosen], self.frames[chosen], self.groups[chosen]
-        )
-
-    def merged(self) -> tuple[Array, Array, Array]:
-        """Positions (P, 2), their cues (P, 3, F) and weights (P, F), averaged where they crowd."""
-        cell = np.radians(0.25)
-        while True:
-            cells = np.round(self.directions / cell).astype(int)
-            ids = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
-            if ids.max() < MAX_POSITIONS:
-                break
-            cell *= 1.15
-        order = np.argsort(ids, kind="stable")
-        starts = np.flatnonzero(np.diff(ids[order], prepend=-1))
-        weights = precision(self.frames[order], TYPICAL_RESIDUAL) * TYPICAL_RESIDUAL + 1e-6
-        total = np.add.reduceat(weights, starts)
-        cues = np.add.reduceat(self.cues[order] * weights[:, None], starts) / total[:, None]
-        share = weights.sum(1, keepdims=True)
-        centres = np.add.reduceat(self.directions[order] * share, starts)
-        return centres / np.add.reduceat(share, starts), cues, total
-
-
 def fit_cue_map(samples: Samples, delay_map: DelayMap, smoothing: Smoothing) -> CueMap:
-    """Fit the head and the rooms, and linearise the head on a grid."""
+    """Fit the head and the rooms to `samples`, whose delay is rotated out."""
     head = fit_head(*samples.merged(), smoothing)
     limits = extent(samples.directions)
     centres, spacing = _grid(limits, spans_elevation(samples.directions))
@@ -85,34 +47,26 @@ def fit_cue_map(samples: Samples, delay_map: DelayMap, smoothing: Smoothing) -> 
     delays = np.clip(delay_map(centres), -MAX_DELAY, MAX_DELAY)
     bins = samples.cues.shape[2]
 
-    def heard(directions: Array) -> Array:
-        return delayed(to_bins(head.bands(directions), bins), delay_map(directions))
+    def heard(x: Array) -> Array:
+        directions = as_directions(x, limits)
+        return delayed(head_cues(head, directions, bins), delay_map(directions))
 
-    some = heard(centres[:: max(1, len(centres) // _CHUNK)]).reshape(-1, bins).astype(float)
-    basis = np.linalg.eigh(some.T @ some)[1][:, -BASIS_SIZE:].T.astype(np.float32)
-    in_basis = [
-        np.concatenate(
-            [
-                heard(centres[at : at + _CHUNK] + step) @ basis.T
-                for at in range(0, len(centres), _CHUNK)
-            ]
-        )
-        for step in ([0, 0], [_STEP, 0], [0, _STEP])
-    ]
-    slopes = np.stack([moved - in_basis[0] for moved in in_basis[1:]], axis=1) / _STEP
-    residual = _residual(samples, head)
+    axes = np.count_nonzero(spacing)
+    gllim = linearise(
+        heard,
+        centres[:, :axes],
+        spacing[:axes],
+        priors=piece_priors(centres, limits),
+        variances=_residual(samples, head),
+        basis_size=BASIS_SIZE,
+    )
     rooms = _rooms(samples, head, centres, spacing)
     templates = np.array([delayed(template, delays) for template, _ in rooms], np.float16)
     arrays = {
-        "centres": centres,
+        **gllim.arrays(GLLIM_PREFIX),
         "delays": delays,
-        "offsets": in_basis[0],
-        "slopes": slopes,
-        "basis": basis,
-        "residual": residual,
         "rooms": templates.reshape(-1, len(centres), 3, bins),
         "room_residuals": np.reshape([variance for _, variance in rooms], (-1, bins)),
-        "spacing": spacing,
         "limits": limits,
         "spread": np.zeros(2),
         "delay_slope": np.array(delay_map.slope),
@@ -137,15 +91,11 @@ def _grid(limits: Array, has_elevation: bool) -> tuple[Array, Array]:
     return low + (cells + 0.5) * spacing, spacing * [1, has_elevation]
 
 
-def _residual(samples: Samples, head: HeadMap) -> Array:
+def _residual(samples: Samples, head: Regression) -> Array:
     """(F,) the variance about the head's map that more frames would not remove."""
     bins = samples.cues.shape[2]
-    nearest = np.concatenate(
-        [
-            np.abs(samples.directions[at : at + _CHUNK, None] - head.positions).sum(2).argmin(1)
-            for at in range(0, len(samples.cues), _CHUNK)
-        ]
-    )
+    batches = np.split(unit_vectors(samples.directions), range(BATCH, len(samples.cues), BATCH))
+    nearest = np.concatenate([(batch @ head.points.T).argmax(1) for batch in batches])
     squares = ((samples.cues - to_bins(head.left_out, bins)[nearest]) ** 2).mean(1)
     weights = precision(samples.frames, TYPICAL_RESIDUAL) ** 2
     # FRAME_VARIANCE is three times a usual cue's own variance.
@@ -156,12 +106,12 @@ def _residual(samples: Samples, head: HeadMap) -> Array:
     residual = (total + TYPICAL_RESIDUAL) / (weight + 1)
     # Some bands vary little in this room, but another room changes them as much as any.
     residual = np.maximum(residual, max(MIN_RESIDUAL, float(residual.mean())))
-    residual[int(ALIASED_FROM * bins) :] *= ALIASED_DOUBT
+    residual[int(ALIASED_FROM * bins) :] *= ALIASED_FACTOR
     return residual
 
 
 def _rooms(
-    samples: Samples, head: HeadMap, centres: Array, spacing: Array
+    samples: Samples, head: Regression, centres: Array, spacing: Array
 ) -> list[tuple[Array, Array]]:
     """What `fit_room` gives for each of the largest data sets whose room can be predicted."""
     if spacing[1] > 1.5 * SPACING:  # the ripple would change between one row and the next
@@ -170,7 +120,7 @@ def _rooms(
     rooms = []
     for group in groups[np.argsort(-sizes, kind="stable")[:MAX_ROOMS]]:
         positions, cues, weights = samples[samples.groups == group].merged()
-        ripple = cues - to_bins(head.bands(positions), cues.shape[2])
+        ripple = cues - head_cues(head, positions, cues.shape[2])
         # A bin that a recording left empty says nothing, so it counts as no ripple.
         heard = np.minimum(weights / np.median(weights.mean(1)), 1)
         if (room := fit_room(positions, ripple * heard[:, None], centres)) is not None:
@@ -193,12 +143,12 @@ class EarLearner:
             ]
         )
         sphere = interaural_delay.fit_robustly(samples.directions, self._delays)
-        doubted = interaural_delay.contradicted(samples.directions, self._delays, sphere)
-        for n in np.flatnonzero(doubted):
+        suspect = interaural_delay.contradicted(samples.directions, self._delays, sphere)
+        for n in np.flatnonzero(suspect):
             due = float(sphere(samples.directions[n : n + 1])[0])
             mean = polarity * samples.cues[n]
             self._delays[n] = interaural_delay.measure_delay(mean, self._weights[n], near=due)
-        self.rejected = doubted & interaural_delay.contradicted(
+        self.rejected = suspect & interaural_delay.contradicted(
             samples.directions, self._delays, sphere
         )
         kept = ~self.rejected

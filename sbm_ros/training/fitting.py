@@ -16,14 +16,14 @@ from sbm_ros.localization.pair_cues import pair_cues
 from sbm_ros.localization.steady import BackgroundSplit
 from sbm_ros.localization.templates import DirectionFinder
 from sbm_ros.training.array_fit import ArrayLearner
-from sbm_ros.training.binaural_fit import EarLearner, Samples
+from sbm_ros.training.binaural_fit import EarLearner
+from sbm_ros.training.head_regression import Samples
 
 FOLDS = 5
-# The share of the folds' unforeseen variance that remains with all positions, and with speech's
-# onsets to help.
+# The share of the folds' unforeseen variance that remains with all positions and speech's onsets.
 KEPT_ERROR = 0.4
-# Two quantiles of a Gaussian error's square, over its variance.
-GAUSSIAN_SQUARES = (0.5, 0.455), (0.9, 2.706)
+# The median and the ninth decile of a Gaussian error's square, over its variance.
+GAUSSIAN_SQUARES = {0.5: 0.455, 0.9: 2.706}
 
 
 class Learner(Protocol):
@@ -53,8 +53,8 @@ def fit(
     directions[:, 0] = wrap(directions[:, 0])
     samples = Samples(
         directions,
-        np.array([one.mean for one in pooled]),
-        np.array([one.frames for one in pooled]),
+        np.array([recording.mean for recording in pooled]),
+        np.array([recording.frames for recording in pooled]),
         np.array([example.group for example in examples]),
     )
     progress("Fitting and cross-validating", 0, FOLDS + 1)
@@ -82,7 +82,8 @@ def _spread(directions: Array, held_out: Array, foreseen: Array) -> Array:
     squares = np.nan_to_num(wrap(held_out - directions)) ** 2
     # The ellipse is to hold nine errors in ten, and their tail is often longer than a Gaussian's.
     variance = np.max(
-        [np.quantile(squares, share, axis=0) / usual for share, usual in GAUSSIAN_SQUARES], axis=0
+        [np.quantile(squares, share, axis=0) / usual for share, usual in GAUSSIAN_SQUARES.items()],
+        axis=0,
     )
     # Where the folds do no better than a guess, one more fold's positions will not help either.
     kept = np.clip(squares.mean(0) / (directions.var(0) + 1e-12), KEPT_ERROR, 1)

@@ -11,28 +11,27 @@ from scipy import fft
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import squared_distances, unit_vectors
 from sbm_ros.core.errors import SbmError
+from sbm_ros.gllim.smooth import gaussian_kernel
 from sbm_ros.localization.templates import MAX_DELAY
-from sbm_ros.training.head_regression import gaussian_kernel
 
 # A head's delay departs from a sphere's over angles like this. Narrower bumps would learn the room.
-WIDTH = np.radians(14.0)
+BUMP_WIDTH = np.radians(14.0)
 # Cross-validation chooses among these. The last leaves nothing.
-RIDGES = 10.0 ** np.arange(-1, 5, 0.5)
+BUMP_RIDGES = 10.0 ** np.arange(-1, 5, 0.5)
 
 # Lags tried per sample.
 OVERSAMPLING = 16
 # Holds back the terms that only a wide range of directions can tell from a plane wave's.
 _RIDGE = np.array([1e-9, 1e-9, 1e-3, 0.3, 0.3])
-# A label is wrong when its delay is this many robust deviations from its neighbours'...
+# A wrong label's delay is at least this many robust deviations from its neighbours'.
 WRONG_DEVIATIONS = 5.0
-# ...and this many samples, about 3 degrees on a human head.
+# A wrong label's delay is off by at least this many samples, about 3 degrees on a human head.
 WRONG_SAMPLES = 0.4
+# The recordings that a label is compared with: the ring round it in an even spread.
 NEIGHBOURS = 6
-# A pinna's echo in the shadowed ear can outdo the direct sound. So a peak with this share of the
-# highest one's height may be the delay too: three times a pure delay's side lobes.
+# A pinna's echo can outdo the direct sound, so a peak of this relative height may be the delay too.
 SECOND_PEAK = 0.4
-# A room's reflections and the placing of the loudspeaker bend the measured delays by up to this
-# many samples RMS (0.7 degrees). So only a departure from the sphere beyond that is the head's.
+# A room and the loudspeaker's placing bend the delays by up to this many samples RMS (0.7 degrees).
 ROOM_BEND = 0.1
 
 
@@ -46,14 +45,14 @@ class Bumps:
     """(K,)"""
 
     def __call__(self, directions: Array) -> Array:
-        return gaussian_kernel(directions, self.centres, WIDTH) @ self.heights
+        return _bumps(directions, self.centres) @ self.heights
 
 
 def fit_bumps(directions: Array, values: Array, weights: Array) -> Bumps:
     """The ridge regression of `values` (N,) that best predicts each of them from the others."""
     centres = _spread_out(directions)
     root = np.sqrt(weights / weights.mean())
-    design = gaussian_kernel(directions, centres, WIDTH) * root[:, None]
+    design = _bumps(directions, centres) * root[:, None]
     left, singular, right = np.linalg.svd(design, full_matrices=False)
     rotated = left.T @ (values * root)
 
@@ -61,13 +60,20 @@ def fit_bumps(directions: Array, values: Array, weights: Array) -> Bumps:
         kept = singular**2 / (singular**2 + ridge)
         return float(np.abs((values * root - left @ (kept * rotated)) / (1 - left**2 @ kept)).sum())
 
-    return Bumps(centres, right.T @ (singular / (singular**2 + min(RIDGES, key=error)) * rotated))
+    return Bumps(
+        centres, right.T @ (singular / (singular**2 + min(BUMP_RIDGES, key=error)) * rotated)
+    )
+
+
+def _bumps(directions: Array, centres: Array) -> Array:
+    """(N, K) the height of each bump of height 1 at each direction."""
+    return gaussian_kernel(unit_vectors(directions), unit_vectors(centres), BUMP_WIDTH)
 
 
 def _spread_out(directions: Array) -> Array:
     """Some of `directions`, so that each of the others is within most of a bump's width of one."""
     chosen, distances = [], np.full(len(directions), np.inf)
-    while distances.max() > (0.7 * WIDTH) ** 2:
+    while distances.max() > (0.7 * BUMP_WIDTH) ** 2:
         chosen.append(directions[distances.argmax()])
         distances = np.minimum(distances, squared_distances(directions, chosen[-1][None])[:, 0])
     return np.array(chosen)
@@ -75,7 +81,7 @@ def _spread_out(directions: Array) -> Array:
 
 @dataclass(frozen=True)
 class DelayMap:
-    """Samples by which the right ear leads, given the direction."""
+    """Samples by which the right ear hears first, given the direction."""
 
     coefficients: Array
     """(5,) of the terms in `_terms`."""

@@ -10,11 +10,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from sbm_ros.core.arrays import Array
-from sbm_ros.training.head_regression import gaussian_kernel
+from sbm_ros.core.directions import unit_vectors
+from sbm_ros.gllim.smooth import gaussian_kernel
 
 # 2 kHz: a reflection's lag stays sharp, and low bands may still be smoother than high ones.
 BAND_BINS = 128
+# The kernels that each lag chooses among.
 WIDTHS = np.radians([1.0, 1.5, 2.2, 3.3, 5.0, 8.0])
+# The ratios that each lag chooses among. The least smooths it away.
 SIGNAL_TO_NOISE = (0.001, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 # Below this share of its best band predicted at unseen positions, a ripple is not worth keeping.
 MIN_EXPLAINED = 0.1
@@ -28,11 +31,11 @@ def fit_room(positions: Array, ripple: Array, targets: Array) -> tuple[Array, Ar
     `ripple` (N, 3, F) is what the head leaves unexplained at `positions`. Lags that vary from one
     recording to the next are damped in the template. None if the ripple cannot be predicted.
     """
-    count = len(positions)
+    count, points = len(positions), unit_vectors(positions)
     lags = fft.dct(ripple.reshape(count, -1, BAND_BINS), norm="ortho").reshape(count, -1)
     spectra, evidence = [], []
     for width in WIDTHS:
-        values, vectors = np.linalg.eigh(gaussian_kernel(positions, positions, width))
+        values, vectors = np.linalg.eigh(gaussian_kernel(points, points, width))
         kept = 1 / (1 + np.outer(SIGNAL_TO_NOISE, np.maximum(values, 0)))
         rotated = vectors.T @ lags
         spectra.append((vectors, kept, rotated))
@@ -45,7 +48,7 @@ def fit_room(positions: Array, ripple: Array, targets: Array) -> tuple[Array, Ar
         chosen = widths == index
         dual = vectors @ (kept[ratios[chosen]].T * rotated[:, chosen])
         residuals[:, chosen] = dual / (vectors**2 @ kept.T)[:, ratios[chosen]]
-        kernel = gaussian_kernel(targets, positions, WIDTHS[index])
+        kernel = gaussian_kernel(unit_vectors(targets), points, WIDTHS[index])
         template[:, chosen] = kernel @ dual * np.take(SIGNAL_TO_NOISE, ratios[chosen])
 
     residuals = residuals.reshape(count, -1, BAND_BINS)

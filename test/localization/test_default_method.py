@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 
 from sbm_ros.core.errors import SbmError
-from sbm_ros.localization.binaural import DirectionPosterior
-from sbm_ros.localization.cones import BIN_OVERLAP
-from sbm_ros.localization.cues import Pooled, precision
 from sbm_ros.localization.default import DefaultMapping
 from sbm_ros.localization.interface import Example, no_progress
 from sbm_ros.localization.locate import localize
@@ -83,36 +80,6 @@ def test_a_talker_beyond_the_range_is_flagged_with_the_side(model, stage, azimut
     (source,) = localize(model, stage.heard(stage.voice(azimuth)))
     assert source.outside == ("left" if azimuth > 0 else "right")
     assert not source.in_image and source.confidence <= 0.5
-
-
-def test_the_closed_form_matches_a_sum_over_a_fine_grid(model):
-    """The posterior without room templates, against brute force over direction and gain."""
-    cue_map = model.mapping.posterior.cue_map
-    cue_map = replace(cue_map, rooms=cue_map.rooms[:0], room_residuals=cue_map.room_residuals[:0])
-    posterior, rng = DirectionPosterior(cue_map), np.random.default_rng(0)
-    mean = 1.1 * posterior.cues_at(np.radians([4, 3])) + rng.normal(0, 0.3, (3, 512))
-    pooled = Pooled(mean.astype("f4"), np.full(512, 0.5, "f4"))
-    coarse_match = posterior.templates.search(pooled)
-
-    root = np.sqrt(precision(pooled.frames, cue_map.residual) / BIN_OVERLAP)
-    factors = (
-        posterior.templates.gain_terms[:, None] * posterior.templates.templates[coarse_match.index]
-    ) * root
-    factors = factors.reshape(len(factors), -1)
-    inverse = np.linalg.inv(np.eye(3 * 512) + factors.T @ factors)
-    near = np.flatnonzero(np.abs(np.degrees(cue_map.centres[:, 0]) - 4) < 4)
-    steps = np.array([(a, e) for a in (-1, 0, 1) for e in (-1, 0, 1)]) * cue_map.spacing / 3
-    cues = cue_map.offsets[near, None] + np.einsum("sl,klcb->kscb", steps, cue_map.slopes[near])
-    misses = ((mean - cues @ cue_map.basis * coarse_match.gain) * root).reshape(-1, 3 * 512)
-    log_weights = -((misses @ inverse) * misses).sum(1) / 2 + posterior.log_prior[near].repeat(9)
-    weights = np.exp(log_weights - log_weights.max())
-    expected = weights @ (cue_map.centres[near, None] + steps).reshape(-1, 2) / weights.sum()
-    elevations = (cue_map.centres[near, None] + steps)[..., 1].ravel()
-    order = elevations.argsort()
-    median = np.interp(weights.sum() / 2, weights[order].cumsum(), elevations[order])
-    expected[1] = (expected[1] + median) / 2
-    # The pieces are Gaussian and the grid's cells square: they agree to a quarter of a piece.
-    assert np.degrees(posterior(pooled).direction) == pytest.approx(np.degrees(expected), abs=0.25)
 
 
 def examples_of(labels, recordings):

@@ -116,15 +116,16 @@ def test_a_changed_byte_is_refused_or_changes_nothing(saved, tmp_path):
 
 
 def test_a_later_format_is_refused_whatever_it_holds(tmp_path):
-    np.savez(tmp_path / "new.npz", sbm_model_format=3, names=np.array(["a"]))
-    with pytest.raises(SbmError, match=r"later format 3.*Upgrade"):
+    np.savez(tmp_path / "new.npz", sbm_model_format=4, names=np.array(["a"]))
+    with pytest.raises(SbmError, match=r"later format 4.*Upgrade"):
         load_model(tmp_path / "new.npz")
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "default, format 1"])
 @pytest.mark.parametrize("fault", ["missing", "nan", "short", "extra axis"])
 def test_a_fault_in_any_array_is_refused(saved, tmp_path, method, fault):
-    with np.load(saved(method)[1]) as stored:
+    path = saved(method)[1] if method in METHODS else Path(__file__).parent / "format_1/default.npz"
+    with np.load(path) as stored:
         entries = dict(stored)
     for name, array in entries.items():
         bad = {
@@ -134,7 +135,7 @@ def test_a_fault_in_any_array_is_refused(saved, tmp_path, method, fault):
             "extra axis": np.stack([array, array]),
         }[fault]
         with pytest.raises(SbmError, match=r"damaged|not a model"):
-            load_model(altered(saved(method)[1], tmp_path / "bad.npz", **{name: bad}))
+            load_model(altered(path, tmp_path / "bad.npz", **{name: bad}))
             pytest.fail(f"{name} was accepted")
 
 
