@@ -24,12 +24,18 @@ from sbm_ros.localization.paper import recording_vector
 
 PAGE = "figures.md"
 PAPER_STFT = FeatureSettings(window=1024, hop=128)
-CLIPS, ROUNDS = 20, 7
+# Different clips in a round, so that the caches do not hold one.
+CLIPS = 20
+# The median of this many rounds passes over a disturbed one.
+ROUNDS = 7
 # The spacing of two free microphones that gives a head's delays near the front, in metres.
 EAR_SPACING = 0.26
 # In hertz: the whole band, which our methods are given, and pyroomacoustics' default.
 PEER_BANDS = ((16, 8000), (500, 4000))
-EM_COMPONENTS, EM_ITERATIONS = 32, 15
+# The paper's K for one source.
+EM_COMPONENTS = 32
+# Both libraries run exactly this many, with no early stop.
+EM_ITERATIONS = 15
 
 Job = tuple[Callable[[Array], object], Sequence[Array]]
 
@@ -59,8 +65,8 @@ def cpu_seconds(jobs: dict[str, Job], rounds: int = ROUNDS) -> dict[str, float]:
     for _ in range(rounds):
         for name, (job, inputs) in jobs.items():
             start = time.process_time()
-            for one in inputs:
-                job(one)
+            for given in inputs:
+                job(given)
             times[name].append((time.process_time() - start) / len(inputs))
     return {name: float(np.median(spent)) for name, spent in times.items()}
 
@@ -92,6 +98,14 @@ def _localization(lab: Path, model: Model, pyroomacoustics: ModuleType) -> None:
             one: (partial(localize, model, sources=1), singles),
             "Default, counting, on one talker": (partial(localize, model), singles),
             two: (partial(localize, model), pairs),
+            "`kinds=False`, one source": (
+                partial(localize, model, sources=1, kinds=False),
+                singles,
+            ),
+            "`kinds=False`, counting, on two talkers": (
+                partial(localize, model, kinds=False),
+                pairs,
+            ),
             "`paper`, one source": (partial(localize, train_lab(lab, "paper", 1)), singles),
             "`phat`, one source": (partial(localize, train_lab(lab, "phat", 1)), singles),
             **peers,

@@ -16,19 +16,22 @@ from sbm_ros.audio.frame import Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import directions_of, side_beyond, unit_vectors, wrap
 from sbm_ros.core.head_geometry import MAX_MICROPHONES, HeadGeometry
-from sbm_ros.localization.cues import Cues, Pooled, pool, precision
-from sbm_ros.localization.interface import Estimate, interpolated, of_leads
-from sbm_ros.localization.pair_cues import (
+from sbm_ros.localization.cues import (
     BANDS,
     FREQUENCIES,
     OMEGA,
+    Cues,
+    Pooled,
     across_pairs,
     advance,
     pair_cues,
     pairs,
+    pool,
+    precision,
     to_cue,
     to_phasors,
 )
+from sbm_ros.localization.interface import Estimate, interpolated
 from sbm_ros.localization.templates import (
     BIN_OVERLAP,
     ELSEWHERE,
@@ -186,9 +189,9 @@ class ArraySearch(Templates):
         self._white_energy = (apart**2).sum(1)
         self._log_prior = np.array([self._prior(one) for one in self._directions], np.float32)
 
-    def cues(self, features: Frame, weights: Array) -> Cues:
+    def cues(self, frame: Frame, weights: Array) -> Cues:
         """See `Templates`."""
-        return pair_cues(features, weights)
+        return pair_cues(frame, weights)
 
     def search(self, pooled: Pooled, near: int | None = None) -> DirectionMatch:
         """See `Templates`."""
@@ -307,7 +310,7 @@ class ArrayPosterior:
         """See `DirectionModel`. The delays would spoil the interpolation, so they are kept out."""
         (tdoa_samples,), (heard,) = self.array_map.at(direction[None])
         slow = interpolated(heard * advance(-tdoa_samples), FREQUENCIES, frequencies)
-        return slow * of_leads(tdoa_samples, frequencies)
+        return slow * advance(tdoa_samples, frequencies)
 
     def refine(self, pooled: Pooled, coarse_match: DirectionMatch) -> Estimate:
         """Add the map's own error, and flag a direction beyond its range."""

@@ -185,9 +185,9 @@ class Cones(Templates):
         self.gain_terms: Array = (spreads[:, None] * np.cos(angles)).astype(np.float32)
         """(GAIN_TERMS, F)"""
 
-    def cues(self, features: Frame, weights: Array) -> Cues:
+    def cues(self, frame: Frame, weights: Array) -> Cues:
         """See `Templates`."""
-        return ear_cues(features, weights)
+        return ear_cues(frame, weights)
 
     def unturned(self, cues: Cues, yaws: Array) -> Cues:
         """See `Templates`."""
@@ -267,10 +267,10 @@ class DirectionPosterior:
             return estimate
         return replace(estimate, imbalance=self._imbalance(pooled, coarse_match))
 
-    def imbalance_at(self, features: Frame, direction: Array) -> float:
-        """The dB by which the right ear is too loud in `features`, for a talker at `direction`."""
-        ratios = band_ratios(features.power, features.noise_floor)
-        pooled = pool(ear_cues(features, onset_weights(features, ratios)))
+    def imbalance_at(self, frame: Frame, direction: Array) -> float:
+        """The dB by which the right ear is too loud in `frame`, for a talker at `direction`."""
+        ratios = band_ratios(frame.power, frame.noise_floor)
+        pooled = pool(ear_cues(frame, onset_weights(frame, ratios)))
         heard, due, _ = self._levels(pooled, self.cues_at(direction))
         return heard - due
 

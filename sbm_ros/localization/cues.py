@@ -1,16 +1,30 @@
-"""ILD and IPD as one point on a sphere, and how far to trust each bin.
+"""The cues of a frame, and how far to trust each bin. T counts windows, and F frequencies.
 
-A bin's cue is (|R|^2 - |L|^2, 2 Re R L*, 2 Im R L*) / (|R|^2 + |L|^2). It is bounded, so a notch
-in one ear makes no outlier. Averaging shortens it where the sound is diffuse, and two sounds
-that share a bin give the power-weighted mean of their cues.
+With two ears, ILD and IPD are one point on a sphere: a bin's cue is
+(|R|^2 - |L|^2, 2 Re R L*, 2 Im R L*) / (|R|^2 + |L|^2). It is bounded, so a notch in one ear makes
+no outlier. Averaging shortens it where the sound is diffuse, and two sounds that share a bin give
+the power-weighted mean of their cues.
+
+With an array, a cue is one unit vector for each of B bands: the cosines of the phase differences
+of the P pairs of microphones and then their sines, over the root of P.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from sbm_ros.audio.frame import SOUNDING, FeatureSettings, Frame, band_means, bin_power, to_bins
+from sbm_ros.audio.block import RATE
+from sbm_ros.audio.frame import (
+    SOUNDING,
+    TINY_POWER,
+    FeatureSettings,
+    Frame,
+    band_means,
+    bin_power,
+    to_bins,
+)
 from sbm_ros.core.arrays import Array
 
 # Frames 16 ms apart carry all that frames 8 ms apart do. Noise passes the gate in 1 bin in 300.
@@ -25,6 +39,13 @@ NOISE_MARGIN = 3.0
 FRAME_VARIANCE = 0.6
 # The residual of a quiet room, which weights mean cues before the real one is known.
 TYPICAL_RESIDUAL = np.float32(0.03)
+
+# Across a band, the phase of microphones 30 cm apart turns by under a radian.
+BANDS = 64
+_BINS = SETTINGS.window // 2 // BANDS
+FREQUENCIES = SETTINGS.frequencies.reshape(BANDS, _BINS).mean(1)
+OMEGA = (FREQUENCIES * np.pi / SETTINGS.frequencies[-1]).astype(np.float32)
+"""(B,) in radians a sample."""
 
 
 @dataclass(frozen=True)
@@ -48,16 +69,16 @@ class Pooled:
 
 
 CueMaker = Callable[[Frame, Array], Cues]
-"""Gives the cues of features, from a weight (T, F) for each bin."""
+"""Gives the cues of a frame, from a weight (T, F) for each bin."""
 
 
-def bin_cues(features: Frame) -> Array:
+def bin_cues(frame: Frame) -> Array:
     """(T, 3, F) every bin's cue."""
-    left, right = bin_power(features.ears)
-    scale = features.mask / (left + right)
-    cross = features.ears[0].conj()
-    cross *= features.ears[1]
-    values = np.empty((len(features), 3, scale.shape[1]), np.float32)
+    left, right = bin_power(frame.ears)
+    scale = frame.mask / (left + right)
+    cross = frame.ears[0].conj()
+    cross *= frame.ears[1]
+    values = np.empty((len(frame), 3, scale.shape[1]), np.float32)
     np.multiply(right - left, scale, out=values[:, 0])
     scale *= 2
     np.multiply(cross.real, scale, out=values[:, 1])
@@ -65,28 +86,28 @@ def bin_cues(features: Frame) -> Array:
     return values
 
 
-def ear_cues(features: Frame, weights: Array) -> Cues:
+def ear_cues(frame: Frame, weights: Array) -> Cues:
     """The cues of two ears, bin by bin."""
-    return Cues(bin_cues(features), weights)
+    return Cues(bin_cues(frame), weights)
 
 
-def onset_weights(features: Frame, ratios: Array, echo: Array | None = None) -> Array:
+def onset_weights(frame: Frame, ratios: Array, echo: Array | None = None) -> Array:
     """(T, F) the `rise` of each bin, as far as it stands above the noise floor.
 
-    `ratios` are the features' `band_ratios`.
+    `ratios` are the frame's `band_ratios`.
     """
-    weights = rise(features.power if features.mask.all() else _filled_power(features), echo)
-    weights *= np.maximum(1 - NOISE_MARGIN * features.noise_floor / features.power, 0)
+    weights = rise(frame.power if frame.mask.all() else _filled_power(frame), echo)
+    weights *= np.maximum(1 - NOISE_MARGIN * frame.noise_floor / frame.power, 0)
     weights *= to_bins(ratios > SOUNDING)
     return weights
 
 
-def _filled_power(features: Frame) -> Array:
+def _filled_power(frame: Frame) -> Array:
     """(T, F) the power, with each hidden bin at the typical level of those kept in its band.
 
     Left at the floor, it would make an onset of whatever follows it, even of an echo.
     """
-    kept, power = features.mask, features.power
+    kept, power = frame.mask, frame.power
     share = band_means(kept.astype(np.float32))
     logs = band_means(np.log(power, where=kept, out=np.zeros_like(power)))
     typical = np.exp(logs / np.maximum(share, np.float32(1e-6))) * (share > 0)
@@ -146,3 +167,51 @@ def delayed(cues: Array, delay: Array | float) -> Array:
     real = cues[..., 1, :] * cos - cues[..., 2, :] * sin
     imaginary = cues[..., 1, :] * sin + cues[..., 2, :] * cos
     return np.stack([np.broadcast_to(cues[..., 0, :], real.shape), real, imaginary], axis=-2)
+
+
+@cache
+def pairs(microphones: int) -> tuple[Array, Array]:
+    """The first (P,) and the second (P,) microphone of each pair."""
+    first, second = np.triu_indices(microphones, 1)
+    return first, second
+
+
+def pair_cues(frame: Frame, weights: Array) -> Cues:
+    """Each band's mean cue, with `weights` (T, F) for its bins. A dead microphone gives 0."""
+    scales = np.sqrt(weights * frame.mask) / (np.abs(frame.spectra) + np.float32(TINY_POWER))
+    units = frame.spectra * scales
+    others = units[:-1].conj()
+    products = [units[j] * others[i] for i, j in zip(*pairs(len(units)), strict=True)]
+    totals = weights.reshape(-1, _BINS) @ np.ones(_BINS, np.float32)
+    sums = np.array([pair.reshape(-1, _BINS) @ np.ones(_BINS, np.complex64) for pair in products])
+    sums *= 1 / np.maximum(totals, np.float32(1e-12))
+    means = sums.reshape(len(sums), -1, BANDS).swapaxes(0, 1)
+    return Cues(to_cue(means), totals.reshape(-1, BANDS))
+
+
+def to_cue(phasors: Array) -> Array:
+    """(..., 2 P, B) float32 from each pair's `phasors` (..., P, B)."""
+    cue = np.concatenate([phasors.real, phasors.imag], axis=-2, dtype=np.float32)
+    cue *= np.float32(phasors.shape[-2] ** -0.5)
+    return cue
+
+
+def to_phasors(cue: Array) -> Array:
+    """The inverse of `to_cue`."""
+    count = cue.shape[-2] // 2
+    return (cue[..., :count, :] + 1j * cue[..., count:, :]) * np.float32(count**0.5)
+
+
+def across_pairs(responses: Array) -> Array:
+    """(..., P, B) each pair's second microphone against its first, from `responses` (..., C, B)."""
+    first, second = pairs(responses.shape[-2])
+    return responses[..., second, :] * responses[..., first, :].conj()
+
+
+def advance(tdoa_samples: Array, frequencies: Array = FREQUENCIES) -> Array:
+    """(..., F) complex64: the spectrum of a sound that comes `tdoa_samples` (...) earlier."""
+    omega = (2 * np.pi / RATE * frequencies).astype(np.float32)
+    phases = tdoa_samples.astype(np.float32)[..., None] * omega
+    spectrum = np.empty(phases.shape, np.complex64)
+    spectrum.real, spectrum.imag = np.cos(phases), np.sin(phases)
+    return spectrum

@@ -76,12 +76,12 @@ class DefaultMapping:
         """See `DirectionModel`."""
         return self.posterior.response(direction, frequencies)
 
-    def locate(self, features: Frame, count: int | None) -> list[Estimate]:
-        """The sources in `features`: voices, strongest first, then steady sounds.
+    def locate(self, frame: Frame, count: int | None) -> list[Estimate]:
+        """The sources in `frame`: voices, strongest first, then steady sounds.
 
         With a `count`, that many unless no sound has a direction.
         """
-        parts = BackgroundSplit(features, self.posterior.templates.cues, self.settings_for(count))
+        parts = BackgroundSplit(frame, self.posterior.templates.cues, self.settings_for(count))
         changing = parts.changing(expected=count is not None)
         steady = None if changing and count == 1 else parts.steady()
         stationary_source = alone(self.posterior.templates, steady) if steady else None
@@ -96,7 +96,7 @@ class DefaultMapping:
         voices = self.voices(changing, None if stationary_source else count) if changing else []
         if changing is None or (count is None and not voices):
             return self._steady(stationary_source, count) if stationary_source else []
-        no_mask = np.zeros((len(features), features.power.shape[1] // BAND_BINS), np.float32)
+        no_mask = np.zeros((len(frame), frame.power.shape[1] // BAND_BINS), np.float32)
         steady_sound = (
             [replace(self._refine(stationary_source), mask=no_mask)] if stationary_source else []
         )

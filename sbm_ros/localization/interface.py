@@ -11,7 +11,6 @@ from typing import Protocol
 
 import numpy as np
 
-from sbm_ros.audio.block import RATE
 from sbm_ros.audio.frame import FeatureSettings, Frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import Side
@@ -81,10 +80,10 @@ class DirectionModel(Protocol):
     def response(self, direction: Array, frequencies: Array) -> Array:
         """(C, F) what each microphone hears from `direction` (2,), up to a factor in each bin."""
 
-    def locate(self, features: Frame, count: int | None) -> list[Estimate]:
-        """The `count` sources in `features`, strongest first. With None, it counts them.
+    def locate(self, frame: Frame, count: int | None) -> list[Estimate]:
+        """The `count` sources in `frame`, strongest first. With None, it counts them.
 
-        The features were made with `settings_for(count)`.
+        The frame was made with `settings_for(count)`.
         """
 
     def arrays(self) -> dict[str, Array]:
@@ -104,13 +103,8 @@ class Fit:
     """Whether the delays bear out every other label's azimuth, so that an error is the model's."""
 
 
-def of_leads(leads: Array, frequencies: Array) -> Array:
-    """That of bare microphones which the sound reaches `leads` (C,) samples early."""
-    return np.exp(2j * np.pi / RATE * leads[:, None] * frequencies)
-
-
 def of_ears(level: Array, cos: Array, sin: Array) -> Array:
-    """From `level`, which is (|R|^2 - |L|^2) / (|R|^2 + |L|^2), and the phase of R against L."""
+    """A response from `level`, (|R|^2 - |L|^2) / (|R|^2 + |L|^2), and R's phase against L."""
     level = np.clip(level, -1, 1)
     return np.array([np.sqrt(1 - level), np.sqrt(1 + level) * np.exp(1j * np.arctan2(sin, cos))])
 

@@ -15,16 +15,17 @@ from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import wrap
 from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.interface import Estimate
-from sbm_ros.localization.kinds import kinds
+from sbm_ros.localization.kinds import UNJUDGED, classify
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Kind, Source
 from sbm_ros.localization.wiring import Wiring
 
-# A recording is localized again while the ears' balance is corrected by more than this, at most
-# this often in all.
-SETTLED_DB, PASSES = 0.4, 4
-# Two sudden sounds that are within this many deviations of each other come from one thing.
-SAME_THING = 3.0
+# A recording is localized again while the ears' balance is corrected by more than this many dB.
+SETTLED_DB = 0.4
+# The most passes over a recording, which bounds the cost.
+PASSES = 4
+# Two sudden sounds within this many deviations of each other come from one source.
+SAME_SOURCE_DEVIATIONS = 3.0
 
 
 @dataclass(frozen=True)
@@ -65,29 +66,39 @@ def check_count(model: Model, sources: int | None) -> None:
 
 
 def localize(
-    model: Model, audio: Array, sources: int | None = None, noise: Array | None = None
+    model: Model,
+    audio: Array,
+    sources: int | None = None,
+    noise: Array | None = None,
+    *,
+    kinds: bool = True,
 ) -> list[Source]:
     """The sources in `audio` (C, n), strongest first; counted unless `sources` says how many.
 
     C is the model's number of microphones, which is 2 unless it was made for more.
     `noise` is a recording of the room with nobody speaking. Both are at 16 kHz, as
     `read_binaural` gives them. Input of any other form raises `SbmError`.
-    Voices come before things. Microphones that differ from the model's are logged as a warning.
+    Voices come before other sounds. Microphones that differ from the model's are logged as a
+    warning.
+
+    With `kinds=False` no voice detector runs, which halves the cost. Every source's `kind` is then
+    "voice", whatever made the sound, and the ringing after a knock may count as a second source.
     """
-    return examine(model, audio, sources, noise).logged().sources
+    return examine(model, audio, sources, noise, kinds=kinds).logged().sources
 
 
-def localize_and_check(
-    model: Model, audio: Array, sources: int | None, noise: Array | None
-) -> tuple[list[Source], list[SbmError]]:
-    """What `localize` returns, and what it would log."""
-    found = examine(model, audio, sources, noise)
-    return found.sources, found.faults
-
-
-def examine(model: Model, audio: Array, sources: int | None, noise: Array | None) -> Examined:
+def examine(
+    model: Model,
+    audio: Array,
+    sources: int | None = None,
+    noise: Array | None = None,
+    *,
+    kinds: bool = True,
+) -> Examined:
     """`localize`, with what it learns on the way."""
     check_count(model, sources)
+    if not isinstance(kinds, bool | np.bool_):
+        raise SbmError(f"`kinds` is {kinds!r}", "Pass True, or False for directions alone")
     sources = None if sources is None else int(sources)
     settings, count = model.mapping.settings_for(sources), model.mapping.microphones
     heard = model.trimmed(check_audio(audio, "audio", count, settings.window))
@@ -98,25 +109,25 @@ def examine(model: Model, audio: Array, sources: int | None, noise: Array | None
     power = bin_power(spectra).sum(0)
     if floor is None:
         floor = model.mapping.assumed_floor(power)
-    features = make_frame(spectra, floor, settings, power)
+    frame = make_frame(spectra, floor, settings, power)
     wiring = Wiring(model.mapping)
-    wiring.update_polarity(features)
+    wiring.update_polarity(frame)
     for _ in range(PASSES):
         before = wiring.gain_db
-        found = model.mapping.locate(wiring.correct(features), sources)
+        found = model.mapping.locate(wiring.correct(frame), sources)
         wiring.update_gain(found)
         wiring.settle()
         if abs(wiring.gain_db - before) < SETTLED_DB:
             break
     if audio is not heard and not sources:
         changed = (audio != heard).any(0)[settings.window // 2 :: settings.hop]
-        found = _one_under_the_robot(found, changed[: len(features)])
-    judged = zip(found, kinds(audio, features, settings, found), strict=True)
+        found = _one_under_the_robot(found, changed[: len(frame)])
+    judged = classify(audio, frame, settings, found) if kinds else [UNJUDGED] * len(found)
     located: list[Source] = []
-    for estimate, kind in judged:
+    for estimate, kind in zip(found, judged, strict=True):
         source = to_source(model, estimate, kind=kind)
         sudden = kind == "sound" and estimate.mask is not None and estimate.mask.any()
-        if sources or not (sudden and any(_same_thing(source, other) for other in located)):
+        if sources or not (sudden and any(_same_non_speech(source, other) for other in located)):
             located.append(source)
     located.sort(key=lambda source: source.kind != "voice")
     return Examined(located, wiring.faults if found else [], audio)
@@ -129,18 +140,18 @@ def _one_under_the_robot(found: Sequence[Estimate], robot: Array) -> list[Estima
     """
     under = [
         place
-        for place, one in enumerate(found)
-        if one.mask is not None and one.mask[robot].sum() > one.mask[~robot].sum()
+        for place, mask in enumerate(estimate.mask for estimate in found)
+        if mask is not None and mask[robot].sum() > mask[~robot].sum()
     ]
-    return [one for place, one in enumerate(found) if place not in under[1:]]
+    return [estimate for place, estimate in enumerate(found) if place not in under[1:]]
 
 
-def _same_thing(source: Source, other: Source) -> bool:
+def _same_non_speech(source: Source, other: Source) -> bool:
     """Whether `source` is the ringing after a knock at `other`, which the masks part from it."""
     rise = (source.elevation or 0.0) - (other.elevation or 0.0)
     apart = wrap(np.array([source.azimuth - other.azimuth, rise]))
     precision = np.linalg.pinv(source.covariance + other.covariance)
-    return other.kind == "sound" and bool(apart @ precision @ apart < SAME_THING**2)
+    return other.kind == "sound" and bool(apart @ precision @ apart < SAME_SOURCE_DEVIATIONS**2)
 
 
 def to_source(

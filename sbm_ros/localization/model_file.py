@@ -289,9 +289,9 @@ def _try_out(mapping: DirectionModel) -> None:
     settings = mapping.settings
     noise = np.random.default_rng(0).standard_normal(4 * settings.window + 1)
     spectra = stft(np.stack([noise[1:], *[noise[:-1]] * (mapping.microphones - 1)]), settings)
-    features = make_frame(spectra, np.full(spectra.shape[2], 1e-3), settings)
+    frame = make_frame(spectra, np.full(spectra.shape[2], 1e-3), settings)
     with np.errstate(all="ignore"):
-        estimates = mapping.locate(features, 1)
+        estimates = mapping.locate(frame, 1)
     if not all(np.isfinite(e.direction[0] + e.covariance[0, 0] + e.confidence) for e in estimates):
         raise ValueError("its arrays give no direction")
 

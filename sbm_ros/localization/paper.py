@@ -65,11 +65,11 @@ def cue_columns(cues: Cues, bins: int) -> slice:
     return slice(bins if cues == "ipd" else 0, bins if cues == "ild" else 3 * bins)
 
 
-def statistics(features: Frame) -> tuple[Array, Array]:
+def statistics(frame: Frame) -> tuple[Array, Array]:
     """For each entry, the number of active frames (D,) and the sum over them (D,)."""
-    active = features.active.astype(np.float32)
-    ipd = (features.ipd * active).sum(axis=0)
-    sums = np.concatenate([np.einsum("tf,tf->f", features.ild, active), ipd.real, ipd.imag])
+    active = frame.active.astype(np.float32)
+    ipd = (frame.ipd * active).sum(axis=0)
+    sums = np.concatenate([np.einsum("tf,tf->f", frame.ild, active), ipd.real, ipd.imag])
     return np.tile(active.sum(axis=0), 3).astype(np.float64), sums.astype(np.float64)
 
 
@@ -200,19 +200,19 @@ class PaperMapping:
         cues = np.array([np.tanh(ild * np.log(10) / 20), cos, sin])
         return of_ears(*interpolated(cues, known, frequencies))
 
-    def locate(self, features: Frame, count: int | None) -> list[Estimate]:
+    def locate(self, frame: Frame, count: int | None) -> list[Estimate]:
         """The posterior mean of `count` sources. The method does not say which is strongest."""
-        presence = reference_estimates.loudness(features)
-        if (count is None and presence < 1) or not features.active.any():
+        presence = reference_estimates.loudness(frame)
+        if (count is None and presence < 1) or not frame.active.any():
             return []
         count = count or 1
         gllim = self.gllims[count - 1]
         columns = self._columns()[len(gllim.variances)]
-        counts, sums = (values[columns] for values in statistics(features))
+        counts, sums = (values[columns] for values in statistics(frame))
         mean = posterior(gllim, counts, sums).mean
         # Sigma is the variance of a whole recording's mean, so for the spread the frames together
         # count as one observation. The held-out error adds what the model itself gets wrong.
-        scatter = posterior(gllim, counts / len(features), sums / len(features)).scatter(mean)
+        scatter = posterior(gllim, counts / len(frame), sums / len(frame)).scatter(mean)
         covariance = scatter + count * np.diag(np.tile(self.error_variances, count))
         found = [
             reference_estimates.estimate(
@@ -223,7 +223,7 @@ class PaperMapping:
         if count == 1 or columns == cue_columns("ild", self.settings.window // 2):
             return found
         _, cos, sin = np.stack([self._cues_at(one) for one in mean.reshape(count, -1)], axis=1)
-        return reference_estimates.with_masks(found, features, np.exp(1j * np.arctan2(sin, cos)))
+        return reference_estimates.with_masks(found, frame, np.exp(1j * np.arctan2(sin, cos)))
 
     def _cues_at(self, direction: Array) -> Array:
         """(3, F) the mean ILD and the IPD's two parts at `direction` (A,), by the nearest piece.

@@ -17,7 +17,8 @@ from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import extent, folds
 from sbm_ros.core.errors import SbmError
 from sbm_ros.localization import reference_estimates
-from sbm_ros.localization.interface import Estimate, Example, Fit, Progress, no_progress, of_leads
+from sbm_ros.localization.cues import advance
+from sbm_ros.localization.interface import Estimate, Example, Fit, Progress, no_progress
 from sbm_ros.localization.paper import loudest_second
 from sbm_ros.localization.sources import MAX_SOURCES
 
@@ -70,15 +71,15 @@ class PhatMapping:
 
     def response(self, direction: Array, frequencies: Array) -> Array:
         delay = DELAYS[np.abs(self.azimuths - direction[0]).argmin()]
-        return of_leads(np.array([delay, 0]), frequencies)
+        return advance(np.array([delay, 0]), frequencies)
 
-    def locate(self, features: Frame, count: int | None) -> list[Estimate]:
+    def locate(self, frame: Frame, count: int | None) -> list[Estimate]:
         """The `count` highest peaks, or fewer if the histogram has no more."""
-        presence = reference_estimates.loudness(features)
-        if (count is None and presence < 1) or not features.active.any():
+        presence = reference_estimates.loudness(frame)
+        if (count is None and presence < 1) or not frame.active.any():
             return []
         sign = -1 if self.inverted else 1
-        delays, shares = histogram_peaks(sign * features.ipd, self.settings, count or 1)
+        delays, shares = histogram_peaks(sign * frame.ipd, self.settings, count or 1)
         found = [
             reference_estimates.estimate(
                 np.interp([delay], DELAYS, self.azimuths),
@@ -88,8 +89,8 @@ class PhatMapping:
             )
             for delay, share in zip(delays, shares, strict=True)
         ]
-        phases = np.exp(-2j * np.pi / RATE * np.outer(delays, self.settings.frequencies))
-        return reference_estimates.with_masks(found, features, sign * phases)
+        phases = advance(-delays, self.settings.frequencies)
+        return reference_estimates.with_masks(found, frame, sign * phases)
 
     def arrays(self) -> dict[str, Array]:
         return {

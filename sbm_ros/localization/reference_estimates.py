@@ -25,18 +25,18 @@ AGREEMENT_NATS = 4.0
 _SIDES: tuple[tuple[Side, Side], ...] = (("right", "left"), ("below", "above"))
 
 
-def loudness(features: Frame) -> float:
+def loudness(frame: Frame) -> float:
     """From 0 to 1, and 1 where the level is the paper's "sufficient" for a source."""
-    loud = np.count_nonzero(features.power > np.float32(LOUD_RATIO) * features.noise_floor)
-    return min(float(loud / max(features.power.size, 1) / LOUD_SHARE), 1.0)
+    loud = np.count_nonzero(frame.power > np.float32(LOUD_RATIO) * frame.noise_floor)
+    return min(float(loud / max(frame.power.size, 1) / LOUD_SHARE), 1.0)
 
 
-def with_masks(found: list[Estimate], features: Frame, phases: Array) -> list[Estimate]:
+def with_masks(found: list[Estimate], frame: Frame, phases: Array) -> list[Estimate]:
     """`found`, each with its share of the bands, given the IPDs (M, F) that they would cause."""
     if len(found) < 2:
         return found
-    shape = len(features), -1, BAND_BINS
-    weighted, power = features.ipd * features.power, features.power.reshape(shape).sum(2)
+    shape = len(frame), -1, BAND_BINS
+    weighted, power = frame.ipd * frame.power, frame.power.reshape(shape).sum(2)
     along = [(weighted * ipd.conj()).real.reshape(shape).sum(2) for ipd in phases.astype("c8")]
     odds = np.exp(AGREEMENT_NATS * np.array(along) / power)
     shares = (odds / odds.sum(0)) ** 2

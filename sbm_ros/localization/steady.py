@@ -61,15 +61,15 @@ TWO_SOUNDS = 12.0
 
 
 class BackgroundSplit:
-    """`features.noise_floor` is the known background, which belongs to neither part."""
+    """`frame.noise_floor` is the known background, which belongs to neither part."""
 
     def __init__(
-        self, features: Frame, make_cues: CueMaker, settings: FeatureSettings = SETTINGS
+        self, frame: Frame, make_cues: CueMaker, settings: FeatureSettings = SETTINGS
     ) -> None:
-        self._features, self._make_cues = features, make_cues
+        self._frame, self._make_cues = frame, make_cues
         self._frame_length = settings.hop / SETTINGS.hop
-        power = features.power
-        least = np.maximum(estimate_noise_floor(power, settings), features.noise_floor)
+        power = frame.power
+        least = np.maximum(estimate_noise_floor(power, settings), frame.noise_floor)
         self._floor, self._ratios = least, band_ratios(power, least)
         quiet = self._ratios < SOUNDING
         self._is_steady = quiet.mean() >= MIN_QUIET_SHARE
@@ -77,7 +77,7 @@ class BackgroundSplit:
             # The minimum runs low for noise from one direction; the quiet bands' mean does not.
             quiet = to_bins(quiet.astype(np.float32))
             mean = (np.einsum("tf,tf->f", power, quiet) + least) / (quiet.sum(0) + 1)
-            self._floor = np.maximum(mean, features.noise_floor)
+            self._floor = np.maximum(mean, frame.noise_floor)
             self._ratios = band_ratios(power, self._floor)
 
     def changing(self, expected: bool = False) -> Cues | None:
@@ -91,13 +91,13 @@ class BackgroundSplit:
         voiced = prominent[len(syllable) // 2 :][: len(self._ratios)] > MIN_PROMINENT
         if not voiced.any():
             return None
-        features = replace(self._features, noise_floor=self._floor)
-        weights = onset_weights(features, self._ratios * voiced[:, None])
-        cues = self._make_cues(features, weights)
+        frame = replace(self._frame, noise_floor=self._floor)
+        weights = onset_weights(frame, self._ratios * voiced[:, None])
+        cues = self._make_cues(frame, weights)
         if self.background is None:
             return cues
         # Take the steady sound's part out of each bin, or it pulls the voice its way.
-        part = np.minimum(STEADY_PART * self._floor / features.power, MAX_STEADY_PART)
+        part = np.minimum(STEADY_PART * self._floor / frame.power, MAX_STEADY_PART)
         if (count := cues.weights.shape[1]) < part.shape[1]:
             part = (part * weights).reshape(len(part), count, -1).sum(2) / (cues.weights + 1e-9)
         values = cues.values - self.background.mean
@@ -110,26 +110,26 @@ class BackgroundSplit:
 
         Even noise has `onsets`, bin by bin, and the room has less part in them.
         """
-        new = self._floor > NEW_RATIO * self._features.noise_floor
+        new = self._floor > NEW_RATIO * self._frame.noise_floor
         if not self._is_steady or new.mean() < MIN_NEW_SHARE:
             return None
         weights = self._steady_weights * new
         if onsets:
-            weights *= STEADY_RISE * rise(self._features.power)
-        return self._make_cues(self._features, weights)
+            weights *= STEADY_RISE * rise(self._frame.power)
+        return self._make_cues(self._frame, weights)
 
     @cached_property
     def background(self) -> Pooled | None:
         """The mean cues of the steady sound, known or not. None if voices hide it."""
         if not self._is_steady:
             return None
-        return pool(self._make_cues(self._features, self._steady_weights))
+        return pool(self._make_cues(self._frame, self._steady_weights))
 
     @cached_property
     def _steady_weights(self) -> Array:
         """By power, so that the mean cue of two steady sounds is exactly a blend of their own."""
         quiet = to_bins(self._ratios < SOUNDING)
-        return self._features.power / self._floor * quiet
+        return self._frame.power / self._floor * quiet
 
 
 @dataclass(frozen=True)

@@ -78,8 +78,8 @@ class Templates(ABC):
         """Two of (D F / 2, G): the templates' lower and upper frequencies."""
 
     @abstractmethod
-    def cues(self, features: Frame, weights: Array) -> Cues:
-        """The cues of `features` in the templates' form, from a weight for each bin."""
+    def cues(self, frame: Frame, weights: Array) -> Cues:
+        """The cues of `frame` in the templates' form, from a weight for each bin."""
 
     @abstractmethod
     def search(self, pooled: Pooled, near: int | None = None) -> Match:

@@ -16,12 +16,14 @@ IN_PHASE_BINS = slice(5, 20)
 LOUD, POLARITY_EVIDENCE = 4.0, 15.0
 # The methods allow for a smaller imbalance than this themselves, in dB.
 IMBALANCE_DB = 2.5
-# Nor is one corrected that is under the first number of its deviations, or reported under the
-# second: a needless correction costs little, but a false warning sends someone to the mixer.
-IMBALANCE_DEVIATIONS, REPORTED_DEVIATIONS = 2.0, 2.3
-# The estimate keeps this much from one measurement to the next, and starts as sure of no imbalance
-# as of a measurement with this variance.
-MEMORY, PRIOR_VARIANCE = 0.98, 64.0
+# An imbalance is corrected from this many of its deviations: a needless correction costs little.
+IMBALANCE_DEVIATIONS = 2.0
+# It is reported from this many, since a false warning sends someone to the mixer.
+REPORTED_DEVIATIONS = 2.3
+# The share of the estimate that is kept from one measurement to the next.
+MEMORY = 0.98
+# In dB squared: the estimate starts as sure of no imbalance as a measurement with this variance.
+PRIOR_VARIANCE = 64.0
 # Measurements of one talker share most of their error: this much of the deviation stays.
 SHARED_ERROR = 0.7
 
@@ -94,10 +96,10 @@ class Wiring:
 
     def update_gain(self, found: Sequence[Estimate]) -> None:
         """Judge the gains by what was `found` in corrected features."""
-        measured = [one.imbalance for one in found if one.imbalance is not None]
+        measured = [source.imbalance for source in found if source.imbalance is not None]
         if not measured:
             return
-        decibels, variance = min(measured, key=lambda one: one[1])
+        decibels, variance = min(measured, key=lambda imbalance: imbalance[1])
         self._sum = MEMORY * self._sum + (self.gain_db + decibels) / variance
         self._weight = MEMORY * self._weight + 1 / variance
         self._count = MEMORY * self._count + 1

@@ -16,12 +16,20 @@ from sbm_ros.core.camera import Camera
 from sbm_ros.core.directions import unit_vectors, wrap
 from sbm_ros.core.errors import SbmError
 from sbm_ros.fusion.misalignment import MOVING
-from sbm_ros.localization import pair_cues
 from sbm_ros.localization.array import GRID, RESIDUAL, ArrayPosterior
 from sbm_ros.localization.binaural import DirectionPosterior
-from sbm_ros.localization.cues import SETTINGS, precision
+from sbm_ros.localization.cues import (
+    BANDS,
+    SETTINGS,
+    across_pairs,
+    advance,
+    pair_cues,
+    pairs,
+    precision,
+    to_phasors,
+)
 from sbm_ros.localization.default import DefaultMapping
-from sbm_ros.localization.locate import localize_and_check
+from sbm_ros.localization.locate import examine
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.wiring import IMBALANCE_DB, Wiring
 from sbm_ros.training.calibration.audio_history import AudioHistory
@@ -172,13 +180,11 @@ class Corrector:
             wiring.update_polarity(_features(sound, floor))
         self._signs = wiring.signs
         self._imbalances = self._measure_imbalances(audio, floor)
-        pooled = [
-            listen(sound * self._signs[:, None], floor, pair_cues.pair_cues) for sound in audio
-        ]
+        pooled = [listen(sound * self._signs[:, None], floor, pair_cues) for sound in audio]
         weights = np.array([precision(cues.frames, RESIDUAL) for cues in pooled])[:, None]
-        heard = pair_cues.to_phasors(np.array([cues.mean for cues in pooled]))
+        heard = to_phasors(np.array([cues.mean for cues in pooled]))
         self._tdoa_samples, expected = self._expected()
-        correlations = ((heard * weights * expected.conj()) @ pair_cues.advance(-LAGS).T).real
+        correlations = ((heard * weights * expected.conj()) @ advance(-LAGS).T).real
         self._delays = LAGS[correlations.argmax(2)]
         """(N, P) samples by which each pair's second microphone is earlier than it should be."""
         self._weights = np.maximum(correlations.max(2), 0)
@@ -186,7 +192,7 @@ class Corrector:
 
     def fit(self, chosen: Array) -> Correction:
         """From the turns that are `chosen` (N,)."""
-        count, (first, second) = self._count, pair_cues.pairs(self._count)
+        count, (first, second) = self._count, pairs(self._count)
         signs = np.eye(count)[second] - np.eye(count)[first]
         vectors = unit_vectors(self._directions[chosen])
         columns = [np.broadcast_to(signs * DELAY_SPREAD, (len(vectors), *signs.shape))]
@@ -209,10 +215,10 @@ class Corrector:
         if isinstance(posterior, ArrayPosterior):
             level = (1, posterior.array_map.tells_front or posterior.array_map.tells_elevation)
             leads, responses = posterior.array_map.at(self._directions * level)
-            return leads, pair_cues.across_pairs(responses)
+            return leads, across_pairs(responses)
         assert isinstance(posterior, DirectionPosterior)
         cues = np.array([posterior.cues_at(direction) for direction in self._directions])
-        phasors = (cues[:, 1] + 1j * cues[:, 2]).reshape(len(cues), 1, pair_cues.BANDS, -1)
+        phasors = (cues[:, 1] + 1j * cues[:, 2]).reshape(len(cues), 1, BANDS, -1)
         return None, phasors.mean(3)
 
     def _measure_imbalances(self, audio: Sequence[Array], floor: Array) -> Array:
@@ -339,7 +345,7 @@ def _seats(azimuths: Array) -> Array:
 
 def _error(model: Model, turn: TalkingTurn) -> Array:
     """(2,) in degrees. That of elevation is 0 where the model gives none."""
-    found, _ = localize_and_check(model, turn.audio, 1, None)
+    found = examine(model, turn.audio, 1, kinds=False).sources
     off = (
         np.nan_to_num(wrap(direction_of(found[0]) - turn.direction)) if found else np.full(2, np.pi)
     )

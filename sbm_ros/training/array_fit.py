@@ -23,8 +23,15 @@ from sbm_ros.localization.array import (
     physical_map,
     physical_responses,
 )
-from sbm_ros.localization.cues import precision
-from sbm_ros.localization.pair_cues import BANDS, OMEGA, across_pairs, advance, pairs, to_phasors
+from sbm_ros.localization.cues import (
+    BANDS,
+    OMEGA,
+    across_pairs,
+    advance,
+    pairs,
+    precision,
+    to_phasors,
+)
 from sbm_ros.localization.templates import MAX_DELAY
 from sbm_ros.training.head_regression import Samples, choose_smoothing, fit_head, head_cues
 from sbm_ros.training.interaural_delay import (

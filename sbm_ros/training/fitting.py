@@ -9,10 +9,9 @@ from sbm_ros.audio.frame import make_frame, stft
 from sbm_ros.audio.noise_floor import measure_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import folds, position_ids, wrap
-from sbm_ros.localization.cues import SETTINGS, CueMaker, Pooled, ear_cues, pool
+from sbm_ros.localization.cues import SETTINGS, CueMaker, Pooled, ear_cues, pair_cues, pool
 from sbm_ros.localization.default import DefaultMapping
 from sbm_ros.localization.interface import Example, Fit, Progress
-from sbm_ros.localization.pair_cues import pair_cues
 from sbm_ros.localization.steady import BackgroundSplit
 from sbm_ros.localization.templates import DirectionFinder
 from sbm_ros.training.array_fit import ArrayLearner
@@ -99,8 +98,8 @@ def listen(audio: Array, floor: Array | None, make_cues: CueMaker) -> Pooled:
     """The mean cues of the voice in a recording or, where it has none, of its steady sound."""
     spectra = stft(audio, SETTINGS)
     silence = np.zeros(spectra.shape[2], np.float32)
-    features = make_frame(spectra, silence if floor is None else floor, SETTINGS)
-    split = BackgroundSplit(features, make_cues)
+    frame = make_frame(spectra, silence if floor is None else floor, SETTINGS)
+    split = BackgroundSplit(frame, make_cues)
     # With neither, the sound is hardly above the floor: it is all there is, and counts for little.
     cues = split.changing() or split.steady(onsets=True)
-    return pool(cues or make_cues(features, features.active * np.float32(0.1)))
+    return pool(cues or make_cues(frame, frame.active * np.float32(0.1)))

@@ -12,7 +12,7 @@ from sbm_ros.core.errors import SbmError
 from sbm_ros.core.head_geometry import HeadGeometry
 from sbm_ros.localization.default import DefaultMapping
 from sbm_ros.localization.interface import Example
-from sbm_ros.localization.locate import localize, localize_and_check
+from sbm_ros.localization.locate import examine, localize
 from sbm_ros.localization.model_file import load_model, save_model
 from sbm_ros.output.json_lines import source_json
 from sbm_ros.simulation.head import GeometricHead
@@ -93,7 +93,8 @@ def test_three_microphones_go_on_without_a_dead_one(array, dead):
 def test_an_inverted_microphone_is_named_and_undone_whatever_its_gain(array, row):
     audio = talk((120, 5))
     audio[row] *= -0.3
-    (source,), (fault,) = localize_and_check(array, audio, None, None)
+    found = examine(array, audio)
+    (source,), (fault,) = found.sources, found.faults
     assert f"Microphone {row} is inverted" in fault.cause
     assert degrees(source)[0] == pytest.approx(120, abs=1.5)
 

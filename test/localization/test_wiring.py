@@ -6,7 +6,7 @@ from support.ears import LINE, example, hear, hiss
 from support.stage import azimuths, follow
 
 from sbm_ros.localization.interface import Estimate
-from sbm_ros.localization.locate import localize_and_check
+from sbm_ros.localization.locate import examine
 from sbm_ros.localization.model import METHODS
 from sbm_ros.localization.model_file import load_model, save_model
 from sbm_ros.localization.wiring import Wiring
@@ -15,7 +15,8 @@ from sbm_ros.training.trainer import train_examples
 
 def heard_with(model, audio, left=1.0, right=1.0):
     """The one source's azimuth in degrees, and the faults' causes."""
-    (source,), faults = localize_and_check(model, audio * [[left], [right]], None, None)
+    found = examine(model, audio * [[left], [right]])
+    (source,), faults = found.sources, found.faults
     return np.degrees(source.azimuth), [fault.cause for fault in faults]
 
 

@@ -12,7 +12,7 @@ from sbm_ros.audio.trim import Trim
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.head_geometry import HeadGeometry
 from sbm_ros.localization.head_file import HeadFile
-from sbm_ros.localization.locate import localize_and_check
+from sbm_ros.localization.locate import examine
 from sbm_ros.localization.model_file import load_model, save_model
 from sbm_ros.pipeline import Pipeline
 from sbm_ros.simulation.head import GeometricHead
@@ -42,7 +42,8 @@ def late_and_quiet(audio):
 
 
 def azimuth_of(model, audio):
-    (source,), faults = localize_and_check(model, audio, 1, None)
+    found = examine(model, audio, 1)
+    (source,), faults = found.sources, found.faults
     assert faults == []
     return np.degrees(source.azimuth)
 
