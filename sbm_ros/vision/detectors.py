@@ -11,6 +11,7 @@ import numpy as np
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.packages import installed_file
+from sbm_ros.vision.patches import Pose
 
 Box = tuple[complex, complex]
 """The centre, and the width + i height."""
@@ -68,6 +69,11 @@ class Detection:
     def box(self) -> Box:
         """Its centre and size."""
         return self.centre, self.size
+
+    @property
+    def pose(self) -> Pose:
+        """Its mouth, and the way from there to the eyes."""
+        return Pose(self.mouth, self.eyes - self.mouth)
 
     def moved(self, zoom: float, shift: complex = 0j) -> "Detection":
         """The same face in a picture whose pixels are `shift + zoom` times these."""

@@ -31,7 +31,7 @@ CHANGED_PIXELS = 6
 CHANGED_LEVELS = 12
 # A known face explains the changes within this many times its box: its hair and its jaw.
 HEAD_BOXES = 1.8
-# A change within this share of the width and height fits in a quarter, with a face's room around.
+# A change within this share of the width fits in a quarter, with a face's room to each side.
 SMALL_CHANGE = 0.3
 # So many weak detections get a close look in each search, which bounds the cost of clutter.
 MAX_HINTS = 3
@@ -88,12 +88,16 @@ class FaceSearch:
         return [face.moved(step, origin) for face in self._detector.close_up(view)]
 
     def _glance(self, bgr: Array, changed: Box) -> list[Detection]:
-        """A small change is looked at in a quarter of the picture, which shows small faces too."""
+        """A narrow change is looked at in a quarter of the picture, which shows small faces too.
+
+        Someone who walks up changes the picture from head to foot, so the quarter is at its top.
+        """
         (centre, size), (height, width) = changed, bgr.shape[:2]
-        if max(size.real / width, size.imag / height) > SMALL_CHANGE:
+        if size.real > SMALL_CHANGE * width:
             return self._detector.glance(bgr)
         left = round(min(max(centre.real - width / 4, 0), width // 2))
-        top = round(min(max(centre.imag - height / 4, 0), height // 2))
+        middle = centre.imag - max(size.imag - SMALL_CHANGE * height, 0) / 2
+        top = round(min(max(middle - height / 4, 0), height // 2))
         part = np.ascontiguousarray(bgr[top : top + height // 2, left : left + width // 2])
         return [face.moved(1, complex(left, top)) for face in self._detector.glance(part)]
 

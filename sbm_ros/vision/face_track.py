@@ -1,10 +1,13 @@
 """One face, followed from picture to picture. Points are complex, u + iv."""
 
+import math
+
 from sbm_ros.core.arrays import Array
+from sbm_ros.vision.appearance import ANY_PERSON, SAME_PERSON, Appearance, look_at
 from sbm_ros.vision.detectors import Box, Detection
 from sbm_ros.vision.faces import Face
-from sbm_ros.vision.mouth_motion import LAG_S, MouthMotion
-from sbm_ros.vision.patches import MOUTH, Pose, Pyramid, face_motion
+from sbm_ros.vision.mouth_motion import LAG_S, MouthMotion, is_covered
+from sbm_ros.vision.patches import MOUTH, Pose, Pyramid, colour_patch, face_motion
 
 # Two patches whose upper faces correlate less than this, once aligned, show different things.
 MIN_LIKENESS = 0.6
@@ -28,6 +31,10 @@ WALK = 4.0
 MAX_REACH = 2.0
 # The flow follows a turned head that the detector misses, but drifts if left for longer.
 UNDETECTED_S = 2.0
+# Nobody takes a face's place unseen within a picture or two.
+INSTANT_S = 0.12
+# Another person can have stepped into a face's place in this time, and only its look then tells.
+REPLACED_S = 0.8
 # A face that is out of sight is expected to keep its speed for this long.
 COASTING_S = 1.0
 # Speed is averaged over this long, so that the last half-hidden pictures do not turn it round.
@@ -50,7 +57,7 @@ class FaceTrack:
     def __init__(self, found: Detection, time: float, pyramid: Pyramid) -> None:
         self.id: int | None = None
         """None until it is sure to be a face."""
-        self.pose = Pose(found.mouth, found.eyes - found.mouth)
+        self.pose = found.pose
         """Where it was last measured, moved on by the camera's turns since."""
         self.rays: Array | None = None
         """(2, 3) towards the mouth and the eyes in the fixed frame, once the camera has turned."""
@@ -66,7 +73,9 @@ class FaceTrack:
         """For how long it has been missing from a place that the camera sees."""
         self.likeness = 1.0
         """To the face as it was last detected. The flow can slip onto something that passes."""
+        self.first_seen, self.first_score = time, found.score
         self.score = self._usual_score = found.score
+        self._appearance = Appearance(look_at(pyramid.bgr, found.pose))
         self._velocity = self._centre = self._size = 0j
         """Pixels a second apart from the camera's turns; the box from the mouth, in spans."""
         self._detected = self._asked = self._seen_whole = time
@@ -127,7 +136,7 @@ class FaceTrack:
         self._move(pose, time)
         self.followed = self.inside(time, size)
         if lag >= LAG_S:
-            shown = self.confirmed and self._frontal and self.inside(time, size, LIPS_SPANS)
+            shown = self.confirmed and self._bare_lips and self.inside(time, size, LIPS_SPANS)
             self._mouth.push(self._patch, patch, lag, abs(pose.up), shown)
             self._patch, self._compared = patch, time
 
@@ -153,7 +162,7 @@ class FaceTrack:
         return found.score >= self._usual_score - SCORE_DROP
 
     def cost(self, found: Detection, time: float) -> float:
-        """How unlike this face `found` is. Above 1 it is another."""
+        """How far `found` is from this face in place and size. Above 1 it is another."""
         height = self._height
         if not self.in_front or not 1 / MAX_GROWTH < found.size.imag / height < MAX_GROWTH:
             return 2.0
@@ -164,6 +173,20 @@ class FaceTrack:
         places = self.pose.mouth, self.expected(time), unslipped
         apart = min(abs(found.mouth - mouth) for mouth in places)
         return apart / height / min(REACH + WALK * unseen, MAX_REACH)
+
+    def similarity(self, found: Detection, pyramid: Pyramid) -> float:
+        """How well the look of `found` correlates with one that this face has had."""
+        return self._appearance.similarity(look_at(pyramid.bgr, found.pose))
+
+    def needed_similarity(self, time: float, contested: bool) -> float:
+        """What a detection needs to be this face. `contested` if another face may be there too.
+
+        A head that turns quickly looks new, but nobody can have taken its place yet.
+        """
+        unseen = time - (self._seen_whole if self.followed else self.measured)
+        if unseen < INSTANT_S and not contested:
+            return -math.inf
+        return ANY_PERSON + (SAME_PERSON - ANY_PERSON) * min(unseen / REPLACED_S, 1)
 
     def correct(self, found: Detection, time: float, pyramid: Pyramid) -> None:
         """Take a detection of this face."""
@@ -179,8 +202,10 @@ class FaceTrack:
         if self.whole(found):
             self._seen_whole, self._height = time, found.size.imag
             self._strayed, self._whole_velocity = 0j, self._velocity
+            self._appearance.learn(look_at(pyramid.bgr, found.pose))
         self._usual_score = max(found.score, self._usual_score - SCORE_FALL)
-        self.score, self._frontal = found.score, found.frontal
+        self.score = found.score
+        self._bare_lips = found.frontal and not is_covered(colour_patch(pyramid.bgr, found.pose))
         self._detected = self._asked = self._compared = time
         self._patch = self._detected_patch = pyramid.patch(self.pose)
         self.followed, self.likeness = True, 1.0

@@ -1,4 +1,8 @@
-"""Faces with stable ids: found by a detector, followed by optical flow, kept through head turns."""
+"""Faces with stable ids: found by a detector, followed by optical flow, kept through head turns.
+
+A face that was lost gets its id back only if it is both within reach and looks the same. In doubt
+it gets a new one.
+"""
 
 import math
 from itertools import combinations
@@ -10,10 +14,11 @@ import numpy as np
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera
 from sbm_ros.core.rotations import PoseLookup, no_pose
+from sbm_ros.vision.appearance import ANY_PERSON, SAME_PERSON
 from sbm_ros.vision.camera_motion import CameraMotion
 from sbm_ros.vision.detectors import SURE_SCORE, Detection, open_detector
 from sbm_ros.vision.face_search import FaceSearch, same_face
-from sbm_ros.vision.face_track import FaceTrack
+from sbm_ros.vision.face_track import REPLACED_S, FaceTrack
 from sbm_ros.vision.faces import Face, FaceFrame
 from sbm_ros.vision.orientation import OrientationCheck
 from sbm_ros.vision.patches import Pose, Pyramid
@@ -22,6 +27,8 @@ from sbm_ros.vision.patches import Pose, Pyramid
 REMEMBERED_S = 5.0
 # It is kept this long while the head is turned away. By then people have changed places.
 TURNED_AWAY_S = 300.0
+# A face a little like a lost one waits this long for an id: it may be that one, half hidden.
+HESITATION_S = 0.3
 # Within this many spans of the picture's edge, a face may be cut off too far to be found.
 EDGE_SPANS = 1.0
 # A turn takes a face away by at least this many pixels a picture. A pose's jitter does not.
@@ -160,29 +167,30 @@ class FaceTracker:
     def _associate(
         self, detections: list[Detection], time: float, pyramid: Pyramid, asking: list[FaceTrack]
     ) -> None:
-        """Nearest pairs first, and faces in view before lost ones."""
+        """Give each detection to its face, or start one. `asking` are those that were sought."""
         distinct: list[Detection] = []
         for found in sorted(detections, key=lambda face: -face.score):
             if not any(same_face(found.box, other.box) for other in distinct):
                 distinct.append(found)
         pairs = sorted(
-            (not track.followed, abs(found.mouth - track.expected(time)), row, column)
+            (track.id is None, not track.followed, misfit, row, column)
             for column, found in enumerate(distinct)
             for row, track in enumerate(self._tracks)
-            if self._fits(track, found, time, close_up=bool(asking))
+            if (misfit := self._misfit(track, found, time, pyramid, bool(asking))) is not None
         )
-        rows, columns = set(), set()
-        for _, _, row, column in pairs:
-            if row in rows or column in columns:
-                continue
-            rows.add(row)
-            columns.add(column)
-            track = self._tracks[row]
-            if track in asking or not (track.followed and track.confirmed):
-                track.correct(distinct[column], time, pyramid)
-                if track.score >= self.min_score:
-                    self._name(track)
+        matched: dict[int, int] = {}
+        for *_, row, column in pairs:
+            if row not in matched and column not in matched.values():
+                matched[row] = column
         unconfirmed = [track for track in asking if track.id is None]
+        for row, column in matched.items():
+            track, found = self._tracks[row], distinct[column]
+            if track in asking or not (track.followed and track.confirmed):
+                track.correct(found, time, pyramid)
+                # A walker's face is blurred in some pictures, so both detections count.
+                if track.id is None and (found.score + track.first_score) / 2 >= self.min_score:
+                    unconfirmed = [other for other in unconfirmed if other is not track]
+                    self._name(track, found, time, pyramid)
         self._tracks = [
             track
             for track in self._tracks
@@ -190,23 +198,48 @@ class FaceTracker:
         ]
         if asking:
             return
-        fresh = [face for column, face in enumerate(distinct) if column not in columns]
+        fresh = [found for column, found in enumerate(distinct) if column not in matched.values()]
         for found in sorted(fresh, key=lambda face: face.mouth.real):
             if found.score >= self.min_score:
                 self._tracks.append(FaceTrack(found, time, pyramid))
                 if found.score >= SURE_SCORE:
-                    self._name(self._tracks[-1])
+                    self._name(self._tracks[-1], found, time, pyramid)
 
-    def _fits(self, track: FaceTrack, found: Detection, time: float, close_up: bool) -> bool:
-        """A weak detection is often a part of a face: it only confirms what the flow follows."""
+    def _misfit(
+        self, track: FaceTrack, found: Detection, time: float, pyramid: Pyramid, close_up: bool
+    ) -> float | None:
+        """By distance for a face in view, and by look for a lost one. None if it is another."""
+        centre, size = box = track.box(time)
+        if track.followed and same_face(found.box, box):
+            return abs(found.mouth - track.expected(time))
         if track.followed:
-            centre, size = box = track.box(time)
             slipped = not track.confirmed and track.whole(found)
-            return same_face(found.box, box) or (slipped and abs(found.centre - centre) < size.real)
-        if found.score < self.min_score or (close_up and not track.whole(found)):
-            return False
-        return track.cost(found, time) <= 1
+            near = slipped and abs(found.centre - centre) < size.real
+        else:
+            # A weak detection is often a part of a face: it only confirms what the flow follows.
+            partial = close_up and track.id is not None and not track.whole(found)
+            near = found.score >= self.min_score and not partial and track.cost(found, time) <= 1
+        if not near:
+            return None
+        contested = any(
+            other is not track and time - other.measured < REPLACED_S
+            for other in self._within_reach(found, time)
+        )
+        similarity = track.similarity(found, pyramid)
+        # Anyone may have been waiting just beyond the picture's edge.
+        gone = not track.inside(time, (pyramid.bgr.shape[1], pyramid.bgr.shape[0]))
+        if similarity < (SAME_PERSON if gone else track.needed_similarity(time, contested)):
+            return None
+        return abs(found.mouth - track.expected(time)) if track.followed else -similarity
 
-    def _name(self, track: FaceTrack) -> None:
-        if track.id is None:
+    def _within_reach(self, found: Detection, time: float) -> list[FaceTrack]:
+        """The faces with an id that `found` may be, by its place and size alone."""
+        return [track for track in self._tracks if track.id and track.cost(found, time) <= 1]
+
+    def _name(self, track: FaceTrack, found: Detection, time: float, pyramid: Pyramid) -> None:
+        """Give a new face its id, unless it may yet turn out to be a lost one."""
+        if time - track.first_seen >= HESITATION_S or not any(
+            not other.followed and other.similarity(found, pyramid) >= ANY_PERSON
+            for other in self._within_reach(found, time)
+        ):
             track.id, self._next_id = self._next_id, self._next_id + 1

@@ -1,4 +1,4 @@
-"""How much a mouth moves, apart from the head that carries it."""
+"""How much a mouth moves, apart from the head that carries it, and whether it can be seen."""
 
 import math
 
@@ -41,11 +41,39 @@ CLEAR_NOISE = 2.0
 CLEAR_S = 0.2
 # A level above this is motion, however poor the view.
 PLAIN_LEVEL = 0.45
+# A nose and the mouth's corners make upright edges: at least 0.2 of the level ones' power on filmed
+# faces. Plain or pleated cloth has next to none.
+LEAST_UPRIGHT = 0.1
+# The cheeks are as red as the bridge of the nose: red over blue within 0.05 nepers, or redder.
+MAX_PALLOR = 0.25
+# They are as bright too, within 0.25 nepers.
+MAX_SHADE = 0.7
 
+# Parts of a patch.
+_BRIDGE = np.s_[12:24, 32:40]
+_NOSE_TIP_AND_CHEEKS = np.s_[34:42, 24:48]
+_LOWER_FACE = np.s_[30:52, 24:48]
 _AROUND = np.s_[24:60, 19:54]
 # Within that part of the patch.
 _LIPS = np.s_[15:33, 7:28]
 _NOSE_AND_CHEEKS = np.s_[3:15, 3:32]
+
+
+def is_covered(face: Array) -> bool:
+    """Whether a mask or a scarf hides the mouth of a `colour_patch`.
+
+    It covers the tip of the nose too, which a beard does not. Cloth either has another colour than
+    the skin above it, or lacks a face's shapes.
+    """
+    skin, below = (
+        np.log(np.add(cv2.mean(face[part])[:3], 8)) for part in (_BRIDGE, _NOSE_TIP_AND_CHEEKS)
+    )
+    blue, green, red = (below - skin).tolist()
+    if blue - red > MAX_PALLOR or abs(blue + green + red) / 3 > MAX_SHADE:
+        return True
+    grey = cv2.GaussianBlur(cv2.cvtColor(face, cv2.COLOR_BGR2GRAY).astype(np.float32), (5, 5), BLUR)
+    upright, level = (cv2.norm(cv2.Sobel(grey, -1, x, 1 - x, ksize=1)[_LOWER_FACE]) for x in (1, 0))
+    return upright**2 < LEAST_UPRIGHT * level**2
 
 
 def deformation(before: Patch, after: Patch) -> tuple[float, float, float]:
@@ -100,7 +128,7 @@ class MouthMotion:
     def push(self, before: Patch, after: Patch, lag: float, span: float, shown: bool) -> None:
         """Take two aligned patches `lag` seconds apart, of a face with `span` pixels a span.
 
-        `shown` is whether the mouth is inside the picture and faces the camera.
+        `shown` is whether the mouth is inside the picture, uncovered, and faces the camera.
         """
         if lag > MAX_LAG_S or span < MIN_SPAN:
             self._level, self._clear_for = None, 0.0

@@ -31,9 +31,14 @@ class Pose:
     up: complex
     """From the mouth to the point between the eyes."""
 
+    @property
+    def step(self) -> complex:
+        """What one pixel to the right on the patch is in the picture."""
+        return self.up * 1j / SPAN
+
     def to_picture(self, point: complex) -> complex:
         """The pixel that `point` of the patch shows."""
-        return self.mouth + (point - MOUTH) * self.up * 1j / SPAN
+        return self.mouth + (point - MOUTH) * self.step
 
 
 # Brows, eyes, nose and upper cheeks: they move with the head, and hardly with speech.
@@ -58,9 +63,10 @@ class Patch:
 
 
 class Pyramid:
-    """A grey picture, halved as often as is asked for."""
+    """A picture, and its grey copy halved as often as is asked for."""
 
     def __init__(self, bgr: Array) -> None:
+        self.bgr = bgr
         self._levels = [cv2.cvtColor(bgr, cv2.COLOR_BGR2GRAY)]
 
     def level(self, halvings: int) -> Array:
@@ -72,8 +78,13 @@ class Pyramid:
     def patch(self, pose: Pose) -> Patch:
         """The face at `pose`."""
         level = max(0, round(math.log2(abs(pose.up) / SPAN)))
-        step, origin = pose.up * 1j / SPAN / 2**level, pose.to_picture(0) / 2**level
+        step, origin = pose.step / 2**level, pose.to_picture(0) / 2**level
         return Patch(cut_out(self.level(level), origin, step, SIDE))
+
+
+def colour_patch(bgr: Array, pose: Pose) -> Array:
+    """(SIDE, SIDE, 3) the face at `pose`, for averages over its parts: a large one is aliased."""
+    return cut_out(bgr, pose.to_picture(0), pose.step, SIDE)
 
 
 def cut_out(image: Array, origin: complex, step: complex, side: int) -> Array:

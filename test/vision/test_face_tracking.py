@@ -8,6 +8,8 @@ from sbm_ros.simulation.picture import paste, resized, wall
 from sbm_ros.simulation.samples import portraits
 from sbm_ros.vision import detectors
 from sbm_ros.vision.face_tracking import FaceTracker
+from sbm_ros.vision.mouth_motion import is_covered
+from sbm_ros.vision.patches import colour_patch
 
 YUNET_RUNS = detectors.open_detector()[0].name == "yunet"
 needs_yunet = pytest.mark.skipif(not YUNET_RUNS, reason="needs YuNet's weights and OpenCV 4.8")
@@ -71,6 +73,68 @@ def test_someone_elsewhere_or_much_later_is_someone_new(photos):
     assert found == [[1], [2], [3]]
 
 
+@pytest.mark.parametrize("gap", [1.0, 3.0, 6.5])
+@pytest.mark.parametrize(("first", "second"), [(0, 1), (1, 0)])
+def test_someone_who_takes_anothers_seat_is_someone_new(photos, gap, first, second):
+    def draw(t):
+        sitter = photos[first if t < 0.5 else second]
+        return picture() if 0.5 <= t < 0.5 + gap else picture((sitter, (150, 140)))
+
+    frames = follow(draw, 1.2 + gap, 12)
+    assert [[face.id for face in frames[at].faces] for at in (3, -1)] == [[1], [2]]
+
+
+@needs_yunet
+@pytest.mark.parametrize(("returning", "expected"), [(0, 1), (1, 2)])
+def test_only_the_one_who_walked_out_comes_back_with_that_id(photos, returning, expected):
+    def draw(t):
+        return picture((photos[returning if t > 1.5 else 0], (520 - 200 * abs(t - 1.5), 140)))
+
+    frames = follow(draw, 3, 12)
+    assert [[face.id for face in frames[at].faces] for at in (3, -1)] == [[1], [expected]]
+
+
+@needs_yunet
+def test_faces_that_cross_at_the_pictures_edge_do_not_share_an_id(photos):
+    def draw(t):
+        leaving, coming = 250 + 150 * t, 600 - 180 * t
+        return picture((photos[0], (leaving, 140)), (photos[1], (coming, 145)))
+
+    frames = follow(draw, 2)
+    assert [[face.id for face in frames[at].faces] for at in (3, -1)] == [[1], [2]]
+
+
+@needs_yunet
+def test_no_filmed_person_gets_the_id_of_another_in_the_same_seat(shared):
+    clips = sorted((shared / "data/video_grid").glob("??????.mpg"))
+    tracker, empty, found = FaceTracker(), np.zeros((288, 360, 3), np.uint8), []
+    for turn, clip in enumerate(clips):
+        frames = list(read_video(clip))
+        # Each is seen, is gone for a second, is seen again, and leaves the seat to the next.
+        for visit, start in enumerate((0, 60)):
+            time = 4 * turn + 2 * visit
+            for step in range(4):
+                faces = tracker.push(time + 0.16 * step, frames[start + 4 * step].bgr).faces
+            found += [face.id for face in faces]
+            tracker.push(time + 0.6, empty)
+    assert len(found) == 2 * len(clips)
+    assert len(set(zip(found, np.arange(len(found)) // 2, strict=True))) == len(set(found))
+    assert sum(a == b for a, b in zip(found[::2], found[1::2], strict=True)) >= len(clips) - 1
+
+
+@needs_yunet
+def test_someone_who_walks_up_from_afar_is_found_at_once():
+    def draw(t):
+        image = wall(640, 480)
+        if t > 0.01:
+            u = round(420 - 40 * t)
+            cv2.rectangle(image, (u - 22, 190), (u + 22, 400), (90, 60, 50), cv2.FILLED)
+            paste(image, resized(portraits()[0], 16), np.array([u, 180.0]))
+        return image
+
+    assert all(len(frame.faces) == 1 for frame in follow(draw, 1, 12) if frame.time > 0.45)
+
+
 def test_repeated_and_restarted_stamps_and_a_new_size(photos):
     tracker, image = FaceTracker(), picture((photos[0], (150, 140)))
     for time, zoom in (9.0, 1), (9.0, 1), (8.9, 1), (0.0, 1), (0.04, 4):
@@ -101,6 +165,14 @@ def test_speech_moves_a_mouth_and_shaking_noise_and_flicker_do_not(photos, fps):
     assert talker > 0.55 and listener < 0.25
 
 
+def mask(colour, pleats=0.2, pattern=0.0):
+    """Paints cloth over the nose, mouth and chin of a face whose mouth is at (150, 140)."""
+    down, across = np.mgrid[:240, :400]
+    covered = np.hypot((across - 150) / 32, (down - 143) / 25) < 1
+    shade = 1 - pleats * (down / 9 % 1) + pattern * np.sin(across / 1.5) * np.sin(down / 1.5)
+    return lambda image: np.where(covered[..., None], shade[..., None] * colour, image)
+
+
 def cover(image):
     return cv2.ellipse(image, (150, 142), (28, 20), 0, 0, 360, (220, 200, 170), -1)
 
@@ -114,9 +186,24 @@ def cover(image):
         (lambda image: cv2.resize(image, None, fx=0.33, fy=0.33), 1, 25, False),
         (lambda image: cv2.GaussianBlur(image, (0, 0), 4), 1, 25, False),
         (cover, 1, 25, False),
+        (mask((225, 200, 160)), 1, 25, False),
+        (mask((150, 180, 220), pleats=0.3), 1, 25, False),
+        (mask((200, 200, 200), pattern=0.25), 1, 25, False),
+        (lambda image: image.mean(2, keepdims=True).repeat(3, 2), 1, 25, True),
         (lambda image: image, 25, 25, False),
     ],
-    ids=["clear", "seldom", "small", "blurred", "covered", "noisy"],
+    ids=[
+        "clear",
+        "seldom",
+        "small",
+        "blurred",
+        "covered",
+        "pleated",
+        "beige",
+        "patterned",
+        "grey",
+        "noisy",
+    ],
 )
 def test_a_mouth_is_called_still_only_where_speech_would_show(photos, spoil, noise, fps, judged):
     rng = np.random.default_rng(0)
@@ -193,3 +280,17 @@ def test_real_speech_moves_the_mouth(shared, clip):
     frames = [tracker.push(*frame) for frame in read_video(shared / f"data/video_grid/{clip}.mpg")]
     assert ids(frames) == {1}
     assert np.median([frame.faces[0].mouth_motion for frame in frames[20:48]]) > 0.6
+
+
+@needs_yunet
+def test_no_bare_filmed_face_is_taken_for_covered(shared):
+    detector, faces = detectors.YuNet(), 0
+    for clip in [
+        *(shared / "data").glob("video_grid/*.mpg"),
+        *(shared / "data").glob("*/head*.gif"),
+    ]:
+        bgr = next(read_video(clip)).bgr
+        for face in detector.detect(bgr)[:1]:
+            faces += 1
+            assert not is_covered(colour_patch(bgr, face.pose)), clip.name
+    assert faces >= 10
