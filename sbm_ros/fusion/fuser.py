@@ -11,6 +11,7 @@ from sbm_ros.core.errors import SbmError
 from sbm_ros.core.rotations import PoseLookup, no_pose
 from sbm_ros.fusion.assignment import assign
 from sbm_ros.fusion.face_prediction import RECENT_S, FaceHistory, PredictedFace, predict
+from sbm_ros.fusion.floor import Floor
 from sbm_ros.fusion.pair_odds import PlacedVoice, Size, moving, pair_odds, place
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
 from sbm_ros.localization.sources import SourceFrame
@@ -51,6 +52,7 @@ class Fuser:
         self._camera: Camera | None = None
         self._resized: Camera | None = None
         self._memory: dict[int, _FaceState] = {}
+        self._floor = Floor()
         self._last: SpeakerFrame | None = None
         self.fault: SbmError | None = None
         """What keeps voices from being matched well to faces at the last step, if anything."""
@@ -72,7 +74,7 @@ class Fuser:
         """Who is speaking at `frame.time`, from the pictures at hand that are no later."""
         last = self._last
         if last is not None and (last.stream != frame.stream or frame.time < last.time):
-            last, self._memory = None, {}
+            last, self._memory, self._floor = None, {}, Floor()
         recent = self._history.at(frame.time, RECENT_S)
         seen = recent[-1].image_size if recent else None
         size = seen or frame.image_size or (self._camera.size if self._camera else None)
@@ -111,7 +113,8 @@ class Fuser:
                 speakers.append(
                     Speaker(None, source, alone, True, source.azimuth, source.elevation)
                 )
-        main = _main_talker(speakers, last, frame)
+        order = _strongest_first(speakers, voices)
+        main = self._floor.push(speakers, order, step, self._poses(frame.time) if order else None)
         self._memory = memory
         self._last = SpeakerFrame(
             frame.time, frame.index, tuple(speakers), size, main, frame.stream
@@ -189,23 +192,10 @@ def _updated(
     return _FaceState(max(heard, held), held, source.id, (source.azimuth + offset[0], elevation))
 
 
-def _main_talker(
-    speakers: list[Speaker], last: SpeakerFrame | None, frame: SourceFrame
-) -> int | None:
-    """Whoever had the floor keeps it while speaking, so a head does not swing at interjections."""
+def _strongest_first(speakers: list[Speaker], voices: list[PlacedVoice]) -> list[int]:
+    """The positions of those who speak. Faces that are only held over a gap come last."""
+    ranks = {id(voice.source): rank for rank, voice in enumerate(voices)}
     talking = [position for position, speaker in enumerate(speakers) if speaker.speaking]
-    if last is not None and last.main is not None:
-        before = last.speakers[last.main]
-        for position in talking:
-            now = speakers[position]
-            if (now.face and before.face and now.face.id == before.face.id) or (
-                now.source and before.source and now.source.id == before.source.id
-            ):
-                return position
-    strongest_first = [source.azimuth for source in frame.sources if source.kind == "voice"]
-
-    def rank(position: int) -> int:
-        source = speakers[position].source
-        return len(strongest_first) if source is None else strongest_first.index(source.azimuth)
-
-    return min(talking, key=rank, default=None)
+    return sorted(
+        talking, key=lambda position: ranks.get(id(speakers[position].source), len(ranks))
+    )

@@ -36,7 +36,7 @@ class SpeakerFrame:
     image_size: tuple[int, int] | None = None
     """Width and height of the picture that all pixels refer to: the video's, if there is one."""
     main: int | None = None
-    """Position in `speakers` of whoever holds the floor. None in silence."""
+    """Position in `speakers` of whoever holds the floor. None in silence, or a holder's breath."""
     stream: int = 0
     """That of the `SourceFrame`."""
 
