@@ -38,6 +38,7 @@ from sbm_ros.localization.templates import (
     MAX_DELAY,
     OUTSIDE_NATS,
     OUTSIDE_SHARE,
+    PATCH_RESIDUAL,
     Match,
     Templates,
     beyond,
@@ -46,6 +47,7 @@ from sbm_ros.localization.templates import (
 
 # With the delays kept apart, a straight line between these is right to a twentieth of a degree.
 STEP = np.radians(5.0)
+# The rows and columns that cover the sphere in such steps.
 SHAPE = (37, 73)
 GRID = np.stack(
     np.meshgrid(np.linspace(-np.pi, np.pi, SHAPE[1]), np.linspace(-np.pi / 2, np.pi / 2, SHAPE[0])),
@@ -58,25 +60,36 @@ ECHOES = 0.2
 # What a ruler leaves uncertain of a head's azimuths and elevations.
 MEASURED_BY_HAND = np.radians([1.5, 2.0])
 
-# Neighbouring templates differ by this many samples at the widest pair, and by an angle in this
-# range.
-COARSE_SAMPLES, COARSE_ANGLES = 1.2, np.radians([5.0, 15.0])
+# Neighbouring templates differ by this many samples at the widest pair.
+COARSE_SAMPLES = 1.2
+# A finer grid than this would cost a wide array too much time.
+MIN_SPACING = np.radians(5.0)
+# A coarser grid than this would leave a small array's steps too far to go.
+MAX_SPACING = np.radians(15.0)
 # With no more than a line of microphones there is one angle to search, and it can be fine.
 LINE_SAMPLES = 0.2
-# People's mouths are within about this angle of the horizon, and none is searched beyond the
-# second.
-ELEVATION_SPREAD, STEEPEST = np.radians(25.0), np.radians(75.0)
+# People's mouths are within about this angle of the horizon.
+ELEVATION_SPREAD = np.radians(25.0)
+# No steeper direction is searched: azimuth means little near the poles.
+STEEPEST = np.radians(75.0)
 # Nats for the front, which decides only where the microphones cannot.
 FRONT_NATS = 1.0
 # The variance that a room leaves in a band's mean cue. Above 7.2 kHz converters alias.
 RESIDUAL = np.where(0.9 * np.pi > OMEGA, 0.03, 0.3).astype(np.float32)
 # The variance of the diffuse sound's share, over that of the other errors.
 DIFFUSE = 10.0
-# Another peak is a rival while it has this share of the best one's score, and lies this many
-# samples of delay or this angle from it.
-RIVAL_SHARE, RIVAL_SAMPLES, RIVAL_ANGLE = 0.7, 2.0, np.radians(25.0)
-# The steps end under this angle, or after this many.
-SETTLED, MAX_STEPS = np.radians(0.5), 4
+# Another peak with this share of the best one's score may overtake it between the grid's points.
+RIVAL_SHARE = 0.7
+# A rival shares some pair's delay with the best peak to this many samples, as a mirror image does.
+RIVAL_SAMPLES = 2.0
+# A peak closer than this to the best one is its flank, and no rival.
+RIVAL_ANGLE = np.radians(25.0)
+# A step this small leaves an error far under the map's own.
+SETTLED = np.radians(0.5)
+# From a neighbouring template, the peak is reached within this many steps.
+MAX_STEPS = 4
+
+_HALVES = slice(BANDS // 2), slice(BANDS // 2, None)
 _NUDGE = np.radians(0.5)
 _NUDGES = np.array([[0, 0], [_NUDGE, 0], [0, _NUDGE]])
 
@@ -183,11 +196,11 @@ class ArraySearch(Templates):
         self._vectors = unit_vectors(self._directions).astype(np.float32)
         delays, cues = self._cues_at(self._directions)
         super().__init__(cues, delays, RESIDUAL)
-        self._diffuse = self._cues_at(_even_grid(COARSE_ANGLES[0] * 2, np.pi / 2))[1].mean(0)
+        self._diffuse = self._cues_at(_even_grid(MIN_SPACING * 2, np.pi / 2))[1].mean(0)
         apart = self._whitener(1.0)(cues)
         self._flat = cues.reshape(len(cues), -1)
         self._white_energy = (apart**2).sum(1)
-        self._log_prior = np.array([self._prior(one) for one in self._directions], np.float32)
+        self._log_prior = np.array([*map(self._prior, self._directions)], np.float32)
 
     def cues(self, frame: Frame, weights: Array) -> Cues:
         """See `Templates`."""
@@ -210,6 +223,18 @@ class ArraySearch(Templates):
         if near is None and (rival := self._rival(best, scores)) is not None:
             return _likelier(found, self._climb(rival, pooled, data, weights, whiten))
         return found
+
+    def patch_scores(self, cues: Cues) -> Array:
+        """(2 T, G) each template's nats in the lower and then the upper half of each window."""
+        whiten = self._whitener(np.any(cues.values, axis=(0, 2))[:, None])
+        weights = precision(cues.weights, PATCH_RESIDUAL)
+        weighted = whiten(whiten(cues.values)) * weights[:, None]
+        scores = []
+        for bands, templates in zip(_HALVES, self.halves, strict=True):
+            matches = np.maximum(weighted[..., bands].reshape(len(weights), -1) @ templates, 0)
+            energies = weights[:, bands] @ self._white_energy[:, bands].T
+            scores.append(matches**2 / (2 * energies + np.float32(1e-6)))
+        return np.concatenate(scores)
 
     def unturned(self, cues: Cues, yaws: Array) -> Cues:
         """See `Templates`."""
@@ -350,12 +375,12 @@ class _Whitener:
 def _likelier(first: DirectionMatch, second: DirectionMatch) -> DirectionMatch:
     """The better of two peaks, with a covariance that reaches the other while that is likely."""
     best, other = (first, second) if first.nats >= second.nats else (second, first)
-    doubt = 1 / (1 + math.exp(min(best.nats - other.nats, 50)))
-    if doubt < 0.1:
+    other_probability = 1 / (1 + math.exp(min(best.nats - other.nats, 50)))
+    if other_probability < 0.1:
         return best
     apart = wrap(other.direction - best.direction)
     return DirectionMatch(
-        **vars(best) | {"covariance": best.covariance + doubt * np.outer(apart, apart)}
+        **vars(best) | {"covariance": best.covariance + other_probability * np.outer(apart, apart)}
     )
 
 
@@ -365,8 +390,8 @@ def _coarse_grid(array_map: ArrayMap) -> tuple[Array, float]:
     if not (array_map.tells_front or array_map.tells_elevation):
         count = int(np.clip(np.pi * width / LINE_SAMPLES, 31, 181)) | 1
         azimuths = np.linspace(-np.pi / 2, np.pi / 2, count)
-        return np.stack([azimuths, np.zeros(count)], axis=1), max(np.pi / count, COARSE_ANGLES[0])
-    spacing = float(np.clip(COARSE_SAMPLES / width, *COARSE_ANGLES))
+        return np.stack([azimuths, np.zeros(count)], axis=1), max(np.pi / count, MIN_SPACING)
+    spacing = float(np.clip(COARSE_SAMPLES / width, MIN_SPACING, MAX_SPACING))
     directions = _even_grid(spacing, STEEPEST)
     return directions[array_map.tells_front | (np.abs(directions[:, 0]) <= np.pi / 2)], spacing
 

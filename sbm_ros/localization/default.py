@@ -11,7 +11,7 @@ from sbm_ros.localization.binaural import DirectionPosterior
 from sbm_ros.localization.cue_map import CueMap
 from sbm_ros.localization.cues import SETTINGS, Cues, Pooled
 from sbm_ros.localization.interface import Estimate
-from sbm_ros.localization.several_sources import Voice, alone, among, split
+from sbm_ros.localization.several_sources import Voice, alone, among, counted, resolved
 from sbm_ros.localization.sources import MAX_SOURCES
 from sbm_ros.localization.steady import TWO_SOUNDS, BackgroundSplit, locate_pair
 from sbm_ros.localization.templates import DirectionFinder
@@ -83,51 +83,51 @@ class DefaultMapping:
         """
         parts = BackgroundSplit(frame, self.posterior.templates.cues, self.settings_for(count))
         changing = parts.changing(expected=count is not None)
-        steady = None if changing and count == 1 else parts.steady()
-        stationary_source = alone(self.posterior.templates, steady) if steady else None
-        if stationary_source and not stationary_source.coarse_match.is_source:
-            insisted = count and not changing
-            stationary_source = (
-                stationary_source
-                if insisted and stationary_source.coarse_match.confidence > NO_DIRECTION
-                else None
-            )
-
+        stationary_source = self._stationary_source(parts, count, beside_voices=bool(changing))
         voices = self.voices(changing, None if stationary_source else count) if changing else []
         if changing is None or (count is None and not voices):
             return self._steady(stationary_source, count) if stationary_source else []
-        no_mask = np.zeros((len(frame), frame.power.shape[1] // BAND_BINS), np.float32)
-        steady_sound = (
-            [replace(self._refine(stationary_source), mask=no_mask)] if stationary_source else []
-        )
+        steady = []
+        if stationary_source:
+            no_mask = np.zeros((len(frame), frame.power.shape[1] // BAND_BINS), np.float32)
+            steady = [replace(self._refine(stationary_source), mask=no_mask)]
         if count is None:
             voices = self._without_flutter(voices, parts.background)
             # Behind a voice, a steady sound from where no one was calibrated is a machine.
-            steady_sound = [sound for sound in steady_sound if not sound.outside]
-        elif len(voices) + len(steady_sound) < count:
-            voices = self.voices(changing, count - len(steady_sound))
-        return [*map(self._refine, voices), *steady_sound][: count or self.max_sources]
+            if stationary_source and (steady[0].outside or self._among(stationary_source, voices)):
+                steady = []
+        elif len(voices) + len(steady) < count:
+            voices = self.voices(changing, count - len(steady))
+        return [*map(self._refine, voices), *steady][: count or self.max_sources]
+
+    def _stationary_source(
+        self, parts: BackgroundSplit, count: int | None, beside_voices: bool
+    ) -> Voice | None:
+        """The steady sound, if it has a direction and may be one of the `count` sources."""
+        if (beside_voices and count == 1) or (cues := parts.steady()) is None:
+            return None
+        source = alone(self.posterior.templates, cues)
+        insisted = count and not beside_voices and source.coarse_match.confidence > NO_DIRECTION
+        return source if source.coarse_match.is_source or insisted else None
+
+    def _among(self, stationary_source: Voice, voices: list[Voice]) -> bool:
+        """Whether it is only the quiet part of one of `voices`, which an array's delays tell."""
+        return self._array and not all(resolved([stationary_source, voice]) for voice in voices)
 
     def voices(
         self, cues: Cues, count: int | None, brief: bool = False, extra: int = 0
     ) -> list[Voice]:
         """`cues` parted among `count` voices, or as many as they hold. The strongest is first.
 
-        `brief` cues are too few for reflections to tell voices apart: their delays must differ.
-        So must those of three or more, whose masks leak into each other, and an array's, whose
-        bands hold no reflections. Up to `extra` more than `max_sources` are counted.
+        `brief` is as for `counted`. Up to `extra` more than `max_sources` are counted.
         """
-        bank, brief = self.posterior.templates, brief or self._array
+        bank = self.posterior.templates
         if count is not None and count > 1:
             found = among(bank, cues, count)
         else:
             whole = alone(bank, cues)
-            found = [whole] if count or whole.coarse_match.is_source else []
-            for more in range(2, (count or self.max_sources + extra) + 1):
-                parts = split(bank, cues, whole, more, apart=brief or more > 2)
-                if not parts:
-                    break
-                found = parts
+            parts = counted(bank, cues, whole, count or self.max_sources + extra, brief)
+            found = parts or ([whole] if count or whole.coarse_match.is_source else [])
         return sorted(found, key=lambda voice: -voice.coarse_match.strength)
 
     def _without_flutter(self, voices: list[Voice], background: Pooled | None) -> list[Voice]:
@@ -147,19 +147,16 @@ class DefaultMapping:
         posterior, found = self.posterior, [self._refine(stationary_source)]
         if (count or self.max_sources) == 1:
             return found
-        others = [stationary_source.coarse_match.cues]
+        pooled, others = stationary_source.pooled, [stationary_source.coarse_match.cues]
         if isinstance(posterior, DirectionPosterior):
-            pair = locate_pair(posterior, stationary_source.pooled)
+            pair = locate_pair(posterior, pooled)
             if count is None:
                 return pair.estimates if pair.evidence > TWO_SOUNDS else found
             found = pair.estimates
-            others = [posterior.cues_at(one.direction) / count for one in found]
+            others = [posterior.cues_at(source.direction) / count for source in found]
         # Each further source is what the others leave.
         while len(found) < (count or self.max_sources):
-            rest = Pooled(
-                stationary_source.pooled.mean - np.sum(others, axis=0),
-                stationary_source.pooled.frames,
-            )
+            rest = Pooled(pooled.mean - np.sum(others, axis=0), pooled.frames)
             coarse_match = posterior.templates.search(rest)
             if count is None and not coarse_match.is_source:
                 break

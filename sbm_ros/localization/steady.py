@@ -28,26 +28,29 @@ from sbm_ros.localization.interface import Estimate
 from sbm_ros.localization.room_templates import other_room
 from sbm_ros.localization.templates import BIN_OVERLAP
 
-# A syllable is prominent in more bands than this, added up over this many frames (0.5 s).
-# Both are for the usual hop.
-MIN_PROMINENT, SYLLABLE_FRAMES = 8, 31
+# A syllable is prominent in more bands than this, added up over its windows at the usual hop.
+MIN_PROMINENT = 8
+# The windows of the longest syllable (0.5 s), at the usual hop.
+SYLLABLE_FRAMES = 31
 # A band of truly steady noise does not reach this many times its mean.
 FAINT = 4.5
 # With less of the recording than this at its floor, the floor may be a voice's own echoes.
 MIN_QUIET_SHARE = 0.65
-# A steady sound is new when it is this many times the known floor...
+# A bin holds a new steady sound at this many times the known floor.
 NEW_RATIO = 3.0
-# ...in this share of the bins.
+# A new steady sound fills at least this share of the bins, which a lone tone does not.
 MIN_NEW_SHARE = 0.25
-# A bin that passes the gate holds more of the steady sound than the average bin does...
+# A bin that passes the gate holds more of the steady sound than the average bin does.
 STEADY_PART = np.float32(1.5)
-# ...and one with more than this share of it has no weight anyway.
+# A bin with more than this share of the steady sound has no weight anyway.
 MAX_STEADY_PART = np.float32(0.5)
 # Makes up for the weight that a steady noise loses when only its rising bins count.
 STEADY_RISE = np.float32(2.0)
 
-# The two levels add up to the calibration's within this, and differ by about this.
-SUM_SPREAD, DIFFERENCE_SPREAD = 0.3, 0.15
+# The levels of two steady sounds add up to the calibration's within this.
+SUM_SPREAD = 0.3
+# Their levels differ by about this.
+DIFFERENCE_SPREAD = 0.15
 # Each source is sought within this many samples of its cone.
 WINDOW = 0.45
 # Each piece is tried this many of its half-widths to either side.
@@ -172,9 +175,8 @@ def locate_pair(posterior: DirectionPosterior, pooled: Pooled) -> SteadyPair:
             posterior(remainder(pooled, cones.templates[pair[1 - n]], levels[1 - n]), int(pair[n]))
             for n in np.argsort(-levels)
         ]
-        return SteadyPair(
-            estimates, 0.0
-        )  # out there, a poor template is no sign of a second source
+        # Out there, a poor template is no sign of a second source.
+        return SteadyPair(estimates, 0.0)
     return _weigh_pairs(posterior, pooled, weights, cones.delays[list(pair)])
 
 

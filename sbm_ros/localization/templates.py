@@ -12,7 +12,7 @@ import numpy as np
 
 from sbm_ros.audio.frame import Frame
 from sbm_ros.core.arrays import Array
-from sbm_ros.localization.cues import Cues, Pooled
+from sbm_ros.localization.cues import TYPICAL_RESIDUAL, Cues, Pooled
 from sbm_ros.localization.interface import Estimate
 
 # No head is wider than 4 ms; a larger delay would make the search's tables huge.
@@ -21,6 +21,8 @@ MAX_DELAY = 64
 OUTSIDE_NATS = 2.0
 # Bins that share one independent error: the Hann window's equivalent bandwidth.
 BIN_OVERLAP = 1.5
+# The variance of a patch's cue about its template: other voices and echoes triple a quiet room's.
+PATCH_RESIDUAL = 3 * TYPICAL_RESIDUAL
 # The best of all templates reaches a strength of about 3.5 on unrelated sound.
 MIN_STRENGTH = 5.2
 # Echoes alone stay under this coherence; a talker at 2 m in an ordinary room has 0.5 to 0.8.

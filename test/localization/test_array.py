@@ -52,6 +52,13 @@ def array(recordings):
     return train_examples(recordings)
 
 
+@pytest.fixture(scope="module")
+def narrow_array():
+    studio, labels = Studio(SHELL), spread_over(np.radians([[-35, 35], [-20, 20]]), 20)
+    sounds = [MISMATCH.whole(studio.record_noise(at, 1.3, 0.4)) for at in labels]
+    return train_examples([Example(str(n), at, sounds[n].copy) for n, at in enumerate(labels)])
+
+
 @pytest.mark.parametrize("direction", [(30, 10), (150, 10), (-75, -12), (-178, 22)])
 def test_a_talker_is_found_all_round_in_another_room(array, direction):
     (source,) = localize(array, talk(direction))
@@ -67,6 +74,11 @@ def test_the_report_names_the_wrong_label_and_no_other(array):
 def test_a_talker_and_another_at_the_mirror_image_behind_are_two(array):
     audio = talk((40, 0), (140, 0))
     assert sorted(degrees(s)[0] for s in localize(array, audio)) == pytest.approx([40, 140], abs=2)
+
+
+@pytest.mark.parametrize("azimuth", [-170, -110, 70, 130])
+def test_a_talker_beyond_a_narrow_calibration_is_no_crowd(narrow_array, azimuth):
+    assert len(localize(narrow_array, talk((azimuth, 10)))) == 1
 
 
 def test_a_stream_finds_two_talkers_who_are_close_together(array):
