@@ -48,12 +48,14 @@ class FaceSearch:
         self._searched = self._searched_fully = -math.inf
         self._only_glanced = False
 
+    def is_due(self, time: float) -> bool:
+        """Whether it is time to ask for `newcomers`."""
+        return time - self._searched >= GLANCE_PERIOD_S
+
     def newcomers(
         self, time: float, bgr: Array, thumbnail: Array, known: Sequence[Box]
     ) -> list[Detection]:
-        """The faces apart from the `known` ones, if it is time to look for any."""
-        if time - self._searched < GLANCE_PERIOD_S:
-            return []
+        """The faces apart from the `known` ones, if the picture is worth a search."""
         changed = self._changed(thumbnail, known, complex(bgr.shape[1], bgr.shape[0]))
         period = FULL_PERIOD_S if changed or self._only_glanced else IDLE_PERIOD_S
         if time - self._searched_fully >= period:
@@ -107,14 +109,14 @@ class FaceSearch:
             return whole / 2, whole
         zoom = thumbnail.shape[1] / whole.real
         change = cv2.absdiff(thumbnail, self._reference)
+        change = cv2.threshold(change, CHANGED_LEVELS, 1, cv2.THRESH_BINARY)[1]
         for centre, size in (*known, *self._known):
             first, last = (zoom * (centre + side * HEAD_BOXES / 2 * size) for side in (-1, 1))
             corners = [(round(corner.real), round(corner.imag)) for corner in (first, last)]
             cv2.rectangle(change, corners[0], corners[1], (0,), cv2.FILLED)
-        marked = (change > CHANGED_LEVELS).astype(np.uint8)
-        if cv2.countNonZero(marked) < CHANGED_PIXELS:
+        if cv2.countNonZero(change) < CHANGED_PIXELS:
             return None
-        left, top, width, height = cv2.boundingRect(marked)
+        left, top, width, height = cv2.boundingRect(change)
         return complex(left + width / 2, top + height / 2) / zoom, complex(width, height) / zoom
 
 

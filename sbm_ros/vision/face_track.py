@@ -6,7 +6,7 @@ from sbm_ros.core.arrays import Array
 from sbm_ros.vision.appearance import ANY_PERSON, SAME_PERSON, Appearance, look_at
 from sbm_ros.vision.detectors import Box, Detection
 from sbm_ros.vision.faces import Face
-from sbm_ros.vision.mouth_motion import LAG_S, MouthMotion, is_covered
+from sbm_ros.vision.mouth_motion import CLEAR_SPAN, LAG_S, MouthMotion, is_covered
 from sbm_ros.vision.patches import MOUTH, Pose, Pyramid, colour_patch, face_motion
 
 # Two patches whose upper faces correlate less than this, once aligned, show different things.
@@ -202,10 +202,12 @@ class FaceTrack:
         if self.whole(found):
             self._seen_whole, self._height = time, found.size.imag
             self._strayed, self._whole_velocity = 0j, self._velocity
-            self._appearance.learn(look_at(pyramid.bgr, found.pose))
+            if not (near and self.likeness > IN_PLACE_LIKENESS):
+                self._appearance.learn(look_at(pyramid.bgr, found.pose))
         self._usual_score = max(found.score, self._usual_score - SCORE_FALL)
         self.score = found.score
-        self._bare_lips = found.frontal and not is_covered(colour_patch(pyramid.bgr, found.pose))
+        visible = found.frontal and abs(up) >= CLEAR_SPAN
+        self._bare_lips = visible and not is_covered(colour_patch(pyramid.bgr, found.pose))
         self._detected = self._asked = self._compared = time
         self._patch = self._detected_patch = pyramid.patch(self.pose)
         self.followed, self.likeness = True, 1.0

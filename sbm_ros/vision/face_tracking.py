@@ -95,8 +95,9 @@ class FaceTracker:
         for track in asking:
             track.miss(time)
         self._associate(found, time, pyramid, asking)
-        known = [track.box(time) for track in self._tracks if track.followed]
-        self._associate(self._search.newcomers(time, bgr, thumbnail, known), time, pyramid, [])
+        if self._search.is_due(time):
+            known = [track.box(time) for track in self._tracks if track.followed]
+            self._associate(self._search.newcomers(time, bgr, thumbnail, known), time, pyramid, [])
         faces = [
             track.face(track.id, time) for track in self._tracks if track.followed and track.id
         ]
@@ -108,7 +109,7 @@ class FaceTracker:
 
     def _forget(self, last: FaceFrame, time: float) -> None:
         for track in self._tracks:
-            if track.inside(last.time, last.image_size, EDGE_SPANS):
+            if track.turned_away and track.inside(last.time, last.image_size, EDGE_SPANS):
                 track.turned_away = False
             if track.followed and time - last.time <= REMEMBERED_S:
                 track.absent = 0.0
@@ -168,6 +169,8 @@ class FaceTracker:
         self, detections: list[Detection], time: float, pyramid: Pyramid, asking: list[FaceTrack]
     ) -> None:
         """Give each detection to its face, or start one. `asking` are those that were sought."""
+        if not (detections or asking):
+            return
         distinct: list[Detection] = []
         for found in sorted(detections, key=lambda face: -face.score):
             if not any(same_face(found.box, other.box) for other in distinct):

@@ -43,6 +43,7 @@ class Pose:
 
 # Brows, eyes, nose and upper cheeks: they move with the head, and hardly with speech.
 RIGID = MOUTH + SPAN * (np.linspace(-0.54, 0.54, 4) + np.linspace(-1.3j, -0.5j, 4)[:, None]).ravel()
+_START = RIGID.astype(np.complex64).view(np.float32).reshape(-1, 1, 2)
 _UPPER_FACE = np.s_[12:36, 18:54]
 
 
@@ -52,14 +53,15 @@ class Patch:
     def __init__(self, image: Array) -> None:
         self.image = image
         """(SIDE, SIDE) uint8."""
-        upper = image[_UPPER_FACE].astype(np.float32).ravel()
-        self.brightness = float(upper.sum()) / len(upper) + 1
-        upper -= self.brightness - 1
-        self._pattern = upper / math.sqrt(upper @ upper + 1)
+        upper = image[_UPPER_FACE]
+        mean = cv2.mean(upper)[0]
+        self.brightness = mean + 1
+        self._pattern = np.subtract(upper, mean, dtype=np.float32).ravel()
+        self._norm = math.sqrt(self._pattern.dot(self._pattern) + 1)
 
     def likeness(self, other: "Patch") -> float:
         """The correlation of two aligned upper faces."""
-        return float(self._pattern @ other._pattern)
+        return float(self._pattern.dot(other._pattern)) / (self._norm * other._norm)
 
 
 class Pyramid:
@@ -101,10 +103,9 @@ def face_motion(before: Patch, after: Patch) -> tuple[complex, complex] | None:
     """
     # A change of exposure is no motion.
     exposed = cv2.convertScaleAbs(after.image, alpha=before.brightness / after.brightness)
-    start = RIGID.astype(np.complex64).view(np.float32).reshape(-1, 1, 2)
     stop = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03)
     end, status, _ = cv2.calcOpticalFlowPyrLK(
-        before.image, exposed, start, start.copy(), winSize=(15, 15), maxLevel=2, criteria=stop
+        before.image, exposed, _START, _START.copy(), winSize=(15, 15), maxLevel=2, criteria=stop
     )
     found = status.ravel() == 1
     points, moved = RIGID[found] - MOUTH, (end.ravel().view(np.complex64) - RIGID)[found]
@@ -112,12 +113,12 @@ def face_motion(before: Patch, after: Patch) -> tuple[complex, complex] | None:
         return None
     misses = moved - complex(median(moved.real.tolist()), median(moved.imag.tolist()))
     for scale in (4, 2, 1):  # reweighted least squares, ever less tolerant
-        weights = (np.abs(misses) ** 2 + (scale * OUTLIER_PIXELS) ** 2) ** -2
+        weights = 1 / np.square(np.square(np.abs(misses)) + (scale * OUTLIER_PIXELS) ** 2)
         weights /= weights.sum()
-        centre, mean = weights @ points, weights @ moved
+        centre, mean = points.dot(weights), moved.dot(weights)
         arms, rest = points - centre, moved - mean
         weighted = weights * arms.conj()
-        change = weighted @ rest / ((weighted @ arms).real + 1)
+        change = weighted.dot(rest) / (weighted.dot(arms).real + 1)
         misses = rest - change * arms
     if not abs(change) < MAX_CHANGE:
         return None
