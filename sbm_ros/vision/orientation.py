@@ -48,7 +48,8 @@ class OrientationCheck:
         look = self._detector.detect if scores or self.fault else self._detector.glance
         turned = (np.ascontiguousarray(np.rot90(bgr, -turns)) for turns in range(4))
         weights = [
-            sum(max(one.score - DOUBTFUL_SCORE, 0) ** POWER for one in look(way)) for way in turned
+            sum(max(face.score - DOUBTFUL_SCORE, 0) ** POWER for face in look(way))
+            for way in turned
         ]
         best = int(np.argmax(weights))
         if best == 0 and weights[0] > 0:
