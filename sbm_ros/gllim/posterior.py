@@ -95,7 +95,7 @@ def _gram(maps: Array, basis: Array | None, precision: Array) -> Array:
     else:
         metric = (basis * precision) @ basis.T
         weighted = (maps.reshape(-1, len(basis)) @ metric).reshape(maps.shape)
-    gram: Array = weighted @ maps.transpose(0, 2, 1)
+    gram: Array = np.einsum("kid,kjd->kij", weighted, maps)
     return gram
 
 
@@ -113,11 +113,12 @@ def _marginal_form(gram: Array, products: Array, among_factors: Array) -> Array:
     (1 + J, J) are those of V. By Woodbury's identity, integrating the factors out turns W into
     W - W V' (I + V W V')^-1 V W.
     """
-    products = products.astype(float)
-    loads, count = products[..., 1:], among_factors.shape[1]
-    explained = loads @ np.linalg.inv(np.eye(count) + among_factors[1:])
+    count, products = among_factors.shape[1], products.astype(float)
+    covariance = np.linalg.inv(np.eye(count) + among_factors[1:])
+    loads = products[..., 1:]
+    explained = (products.reshape(-1, 1 + count)[:, 1:] @ covariance).reshape(loads.shape)
     form: Array = gram - explained @ loads.transpose(0, 2, 1)
-    pull = products[..., 0] - explained @ among_factors[0].astype(float)
+    pull = products @ np.append(1.0, -covariance @ among_factors[0])
     # As z starts with 1, the linear term -2 z' pull goes into the first row and column.
     form[:, 0] -= pull
     form[:, :, 0] -= pull

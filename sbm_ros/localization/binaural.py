@@ -45,6 +45,8 @@ from sbm_ros.localization.templates import (
 STEP = 0.15
 # Outside the calibrated range a rough answer will do.
 OUTER_STEP = 0.4
+# A search near a cone goes this many samples to either side, within the correlation's main lobe.
+NEAR_SAMPLES = 1.0
 # The outer templates start from the mean over this many samples: the very last one is noisy.
 EDGE = 2.0
 # A sphere's delay at the ear's axis over its slope ahead is (1 + pi / 2) / 2; this has a margin.
@@ -95,7 +97,11 @@ LESS_SHADOW_SPREAD = 0.25
 MORE_SHADOW_SPREAD = 0.65
 # Outside the calibrated range, the shadow is this many times as uncertain.
 OUTSIDE_SHADOW_FACTOR = 1.4
-DB_PER_NEPER = 20 / np.log(10)
+# A bin's level cue counts up to this (18 dB), so that a notch in one ear makes no outlier.
+MAX_LEVEL = 0.97
+
+DB_PER_NEPER = 20 / math.log(10)
+_GAIN_PRIOR = np.eye(GAIN_TERMS, dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -171,7 +177,10 @@ class Cones(Templates):
         super().__init__(templates, self.delays[:, None], gllim.variances)
         self._levels = np.ascontiguousarray(templates[:, 0])
         self._phases = templates[:, 1:].reshape(len(templates), -1)
-        self._phase_energy = (templates[:, 1:] ** 2).sum(1)
+        self._energies = np.array([self.energy, (templates[:, 1:] ** 2).sum(1)])
+        """(2, G, F) of the whole templates, and of their phases alone."""
+        edges = self.delays.searchsorted(self.delays[:, None] + (-NEAR_SAMPLES, NEAR_SAMPLES))
+        self._neighbours = [slice(*pair) for pair in edges.tolist()]
         self.calibrated = range(len(below), len(below) + len(inner))
         """The cones that have pieces."""
         self._log_prior = np.full(len(self.delays), -OUTSIDE_NATS, np.float32)
@@ -196,47 +205,40 @@ class Cones(Templates):
         return max(tried, key=lambda turned: self.search(pool(turned)).strength)
 
     def search(self, pooled: Pooled, near: int | None = None) -> ConeMatch:
-        """The best cone for `pooled`; within a sample's delay of the cone `near`, if given."""
+        """The best cone for `pooled`; close to the cone `near`, if given."""
         weights = precision(pooled.frames, self.residual) / np.float32(BIN_OVERLAP)
         weighted = pooled.mean * weights
-        first, last = 0, len(self.delays)
-        if near is not None:
-            first, last = self.delays.searchsorted((self.delays[near] - 1, self.delays[near] + 1))
-        near_ones, prior = slice(first, last), self._log_prior[first:last]
-        matches = np.array(
-            [self._levels[near_ones] @ weighted[0], self._phases[near_ones] @ weighted[1:].ravel()]
-        )
-        energies = self.energy[near_ones] @ weights, self._phase_energy[near_ones] @ weights
-        whole, by_phase = (
-            np.maximum(match, 0) ** 2 / (2 * energy + 1e-9) + prior
-            for match, energy in zip((matches.sum(0), matches[1]), energies, strict=True)
-        )
-        cone = int(first + whole.argmax())
+        rows = slice(0, len(self.delays)) if near is None else self._neighbours[near]
+        by_phase = self._phases[rows] @ weighted[1:].ravel()
+        matches = np.array([by_phase + self._levels[rows] @ weighted[0], by_phase])
+        scores = np.maximum(matches, 0) ** 2 / (2 * (self._energies[:, rows] @ weights) + 1e-9)
+        scores += self._log_prior[rows]
+        best, best_by_phase = scores.argmax(1).tolist()
         # A mixer's slider can give any difference of level, so the phase must agree.
-        if by_phase[whole.argmax()] < PHASE_SHARE * by_phase.max():
-            cone = int(first + by_phase.argmax())
+        if scores[1, best] < PHASE_SHARE * scores[1, best_by_phase]:
+            best = best_by_phase
+        cone = rows.start + best
 
         template, energy = self.templates[cone], self.energy[cone]
         products = weighted * template
         # A level that contradicts the phase is no sign against a source.
         if products[0].sum() < 0:
-            products[0], energy = 0, self._phase_energy[cone]
+            products[0], energy = 0, self._energies[1, cone]
         along, expected = products.sum(0), weights * energy
         terms = self.gain_terms
-        information = np.eye(GAIN_TERMS, dtype=np.float32) + terms * expected @ terms.T
+        information = _GAIN_PRIOR + terms * expected @ terms.T
         gain = 1 + np.linalg.solve(information, terms @ (along - expected)) @ terms
         gain = np.maximum(gain, np.float32(MIN_GAIN))
         # Unrelated cues are spread over the sphere: a third of the variance on each axis.
         chance = (weights * expected) @ (1 / (3 * np.maximum(pooled.frames, 0.5)) + self.residual)
-        cues = template * gain
-        sharpness = (weights * (cues[1:] ** 2).sum(0)) @ self._omega_squared
+        sharpness = (weights * gain**2 * self._energies[1, cone]) @ self._omega_squared
         return ConeMatch(
             cone,
-            cues,
-            float(along.sum() / np.sqrt(BIN_OVERLAP * chance + 1e-9)),
+            template * gain,
+            float(along.sum()) / math.sqrt(BIN_OVERLAP * chance + 1e-9),
             float((along / np.sqrt(energy + 1e-9)).sum() / (weights.sum() + 1e-9)),
             self.pair_delays[cone],
-            float(1 / np.sqrt(sharpness + 1e-6)),
+            1 / math.sqrt(sharpness + 1e-6),
             gain,
         )
 
@@ -285,12 +287,14 @@ class DirectionPosterior:
         """The level difference in dB that is heard, that of `template` (3, F), and their weight."""
         weights = precision(pooled.frames, self.templates.residual)
         # A nearer talker's cues are all longer, and the phase tells by how much.
-        along, energy = ((cues[1:] * template[1:]).sum(0) for cues in (pooled.mean, template))
-        length = max(float(along @ weights / (energy @ weights + 1e-9)), 1.0)
+        phases = (template[1:] * weights).ravel()
+        along, energy = (float(phases @ cues[1:].ravel()) for cues in (pooled.mean, template))
+        length = max(along / (energy + 1e-9), 1.0)
         weights *= (1 - template[0] ** 2) ** 2
-        levels = np.arctanh(np.clip([pooled.mean[0], length * template[0]], -0.97, 0.97))
+        levels = np.array([pooled.mean[0], length * template[0]])
+        levels = np.arctanh(np.minimum(np.maximum(levels, -MAX_LEVEL), MAX_LEVEL))
         total = float(weights.sum()) + 1e-9
-        heard, due = (DB_PER_NEPER * levels @ weights / total).tolist()
+        heard, due = (DB_PER_NEPER / total * (levels @ weights)).tolist()
         return heard, due, total
 
     def arrays(self) -> dict[str, Array]:
@@ -340,7 +344,7 @@ class DirectionPosterior:
             found, elsewhere = found.given(evidence), other_room(evidence)
 
         centre, scatter, side = _summarise(found, cue_map.centres[near, 0])
-        direction, covariance = np.full(2, cue_map.limits[1].mean(), float), np.zeros((2, 2))
+        direction, covariance = np.array([0, cue_map.usual_elevation]), np.zeros((2, 2))
         direction[: len(centre)] = centre
         widening = SAME_ROOM_WIDENING + elsewhere * (WIDENING - SAME_ROOM_WIDENING)
         covariance[: len(centre), : len(centre)] = widening * scatter
@@ -356,7 +360,7 @@ class DirectionPosterior:
         further = (self.templates.delays[cone] - cue_map.delays[edge]) / cue_map.delay_slope
         widest = max(WIDEST, abs(float(np.interp(last, paths, lateral))))
         azimuth = np.clip(np.interp(last + further, paths, lateral), -widest, widest)
-        return np.array([azimuth, cue_map.limits[1].mean()]), np.diag(EXTRAPOLATED_SPREAD**2)
+        return np.array([azimuth, cue_map.usual_elevation]), np.diag(EXTRAPOLATED_SPREAD**2)
 
     def finish(
         self,

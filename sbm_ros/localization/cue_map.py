@@ -52,6 +52,11 @@ class CueMap:
         return bool(self.gllim.centres.shape[1] == 2)
 
     @cached_property
+    def usual_elevation(self) -> float:
+        """The middle of the calibrated range."""
+        return float(self.limits[1].mean())
+
+    @cached_property
     def centres(self) -> Array:
         """(K, 2) the pieces' directions."""
         return as_directions(self.gllim.centres, self.limits)

@@ -8,7 +8,6 @@ a single patch already has a direction, so the patches vote, and each voice need
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import combinations
 from typing import cast
 
@@ -280,9 +279,7 @@ def _add_frames(values: Array, patch: int) -> Array:
 
 def _masks(cues: Cues, expected: Array) -> Array:
     """(M, T, bands) each voice's squared share, against its main rival in `expected` (M, D, F)."""
-    frames, bins = cues.weights.shape
-    bands = _band_sums(bins)
-    masks = np.ones((len(expected), frames, bands.shape[1]), np.float32)
+    masks = np.ones((len(expected), len(cues.weights), BANDS), np.float32)
     for first, second in combinations(range(len(expected)), 2):
         # Least squares for the share in  cue = middle + (share - 1/2) * apart.
         apart = expected[first] - expected[second]
@@ -290,21 +287,21 @@ def _masks(cues: Cues, expected: Array) -> Array:
         lean = np.einsum("tcf,cf->tf", cues.values, apart)
         lean -= middle
         lean *= cues.weights
-        lean = lean @ bands
-        evidence = cues.weights @ (bands * (apart**2).sum(0)[:, None])
-        share = np.clip(lean.sum(1) / (evidence.sum(1) + FRAME_PRIOR), -0.5, 0.5)[:, None]
+        lean = _band_sums(lean)
+        evidence = _band_sums(cues.weights * (apart**2).sum(0))
+        share = (lean.sum(1) / (evidence.sum(1) + FRAME_PRIOR)).clip(-0.5, 0.5)[:, None]
         local = _neighbourhood(lean - share * evidence) / (_neighbourhood(evidence) + PATCH_PRIOR)
-        share = np.clip(share + local, -0.5, 0.5)
+        share = (share + local).clip(-0.5, 0.5)
         np.minimum(masks[first], 0.5 + share, out=masks[first])
         np.minimum(masks[second], 0.5 - share, out=masks[second])
     return masks**2
 
 
-@lru_cache(maxsize=2)
-def _band_sums(bins: int) -> Array:
-    """(F, bands) adds up the bins of each band."""
-    band = np.arange(bins) * BANDS // bins
-    return (band[:, None] == np.arange(band[-1] + 1)).astype(np.float32)
+def _band_sums(values: Array) -> Array:
+    """(T, bands) from (T, F). A product is several times faster than a sum over a short axis."""
+    ones = np.ones(values.shape[1] // BANDS, np.float32)
+    sums: Array = values.reshape(-1, len(ones)) @ ones
+    return sums.reshape(-1, BANDS)
 
 
 def _neighbourhood(values: Array) -> Array:

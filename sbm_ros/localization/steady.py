@@ -75,7 +75,7 @@ class BackgroundSplit:
         least = np.maximum(estimate_noise_floor(power, settings), frame.noise_floor)
         self._floor, self._ratios = least, band_ratios(power, least)
         quiet = self._ratios < SOUNDING
-        self._is_steady = quiet.mean() >= MIN_QUIET_SHARE
+        self._is_steady = np.count_nonzero(quiet) >= MIN_QUIET_SHARE * quiet.size
         if self._is_steady:
             # The minimum runs low for noise from one direction; the quiet bands' mean does not.
             quiet = to_bins(quiet.astype(np.float32))
