@@ -1,6 +1,7 @@
 """Directions from an array of microphones: its map, and the search in it.
 
-The grid has E rows of elevation and A columns of azimuth.
+The grid has E rows of elevation and A columns of azimuth. The search tries a coarser grid all
+round, and then takes Gauss-Newton steps. C counts microphones, P their pairs and B bands.
 
 A room's diffuse sound is alike at microphones that are close together, and would pass for a source
 or pull one towards equal delays. So what lies along its mean cue counts for little.
@@ -118,11 +119,11 @@ class ArrayMap:
         row = np.clip(rows.astype(int), 0, SHAPE[0] - 2)
         right, up = columns - column, rows - row
         corners = (row * SHAPE[1] + column)[:, None] + (0, 1, SHAPE[1], SHAPE[1] + 1)
-        shares = np.array(
+        weights = np.array(
             [(1 - right) * (1 - up), right * (1 - up), (1 - right) * up, right * up], np.float32
         ).T[:, None]
-        tdoa_samples = (shares @ self.tdoa_samples[corners])[:, 0]
-        responses = shares @ self.responses[corners].view(np.float32).reshape(len(shares), 4, -1)
+        tdoa_samples = (weights @ self.tdoa_samples[corners])[:, 0]
+        responses = weights @ self.responses[corners].view(np.float32).reshape(len(weights), 4, -1)
         return tdoa_samples, responses.view(np.complex64).reshape(
             *tdoa_samples.shape, BANDS
         ) * advance(tdoa_samples)

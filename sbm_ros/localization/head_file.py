@@ -19,10 +19,13 @@ from sbm_ros.localization.model import Model
 
 KEYS = ("microphones", "radius", "camera", "channels")
 CAMERA_KEYS = ("fov_deg", "width", "height")
-# In metres. Further apart than the first, a band's phase wraps; the second is one capsule.
-WIDEST, NEAREST = 0.6, 0.002
+# In metres. Between microphones that are further apart, the phase wraps within a band.
+WIDEST = 0.6
+# In metres. Microphones that are closer together would be one capsule.
+NEAREST = 0.002
 # A microphone lies in the shell, or outside. This share of the radius allows for a rough ruler.
 DEEPEST = 0.6
+# A head file has a few hundred bytes, so a larger file than this is something else.
 MAX_BYTES = 1 << 16
 
 _FORM = "List each as [x, y, z] in metres: x forward, y left, z up"
@@ -114,8 +117,8 @@ def _geometry(listed: object, radius: object) -> HeadGeometry:
             raise SbmError(f"Microphone {number} is not three numbers", _FORM)
     places = np.array(
         [
-            [_number(x, f"A coordinate of microphone {n}") for x in one]
-            for n, one in enumerate(listed)
+            [_number(x, f"A coordinate of microphone {n}") for x in place]
+            for n, place in enumerate(listed)
         ]
     )
     apart = np.linalg.norm(places[:, None] - places, axis=2) + np.eye(len(places)) * NEAREST

@@ -1,6 +1,7 @@
 """The model on disk: one .npz with a format version. docs/formats.md describes its entries.
 
 The nodes import this as they start, so it imports nothing that the model at hand does not need.
+A file may be damaged or hostile, so every size is checked before memory is taken.
 """
 
 from __future__ import annotations
@@ -32,32 +33,36 @@ if TYPE_CHECKING:
 
 # The latest format. A model is written in the earliest that holds it, which older releases read.
 FORMAT = 3
-# From 4 ms to half a second: any window that is of use on speech.
-MIN_WINDOW, MAX_WINDOW = 64, 8192
+# A window under 4 ms resolves no harmonic of a voice.
+MIN_WINDOW = 64
+# A window over half a second outlasts a syllable.
+MAX_WINDOW = 8192
 # Frames may overlap this many deep. The paper's do 8 deep, and the cost grows in proportion.
 MAX_OVERLAP = 64
+# Beyond the range of 16-bit audio.
 MAX_GATE_DB = 100.0
 # Each pose of the robot's own voice is tried at every step. Training gives under a hundred.
 MAX_OWN_POSES = 1024
 # A report that names each of a hundred thousand recordings takes a few megabytes.
 MAX_DESCRIPTION_BYTES = 16 * 2**20
-
-HEAD_SUFFIXES = (".yaml", ".yml")
-
-_VERSION = "sbm_model_format"
-_MAPPING = "mapping."
-_CHANNELS, _TRIM = "channels", "trim"
-_STEERING, _MISFIT = "own_voice.steering", "own_voice.misfit_db"
-_UPGRADE = "Upgrade sbm_ros, or train the model again with this version"
-
 # A model of the paper's size takes 7 MB.
 MAX_BYTES = 512 * 2**20
+# A `paper` model of eight sources has about 60.
 MAX_ARRAYS = 256
 # NumPy writes 128 bytes; a length field can claim four gigabytes.
 MAX_HEADER_BYTES = 4096
 # Booleans, integers, and real and complex numbers. Objects would need pickle.
 NUMERIC_KINDS = "biufc"
 
+HEAD_SUFFIXES = (".yaml", ".yml")
+
+_VERSION = "sbm_model_format"
+_MAPPING = "mapping."
+_CHANNELS = "channels"
+_TRIM = "trim"
+_STEERING = "own_voice.steering"
+_MISFIT = "own_voice.misfit_db"
+_UPGRADE = "Upgrade sbm_ros, or train the model again with this version"
 NOT_A_MODEL = "Give a file written by `sbm train`"
 DAMAGED = "Copy it again, or make a new one with `sbm train`"
 
@@ -186,7 +191,7 @@ def find_head_file(path: Path) -> Path | None:
     if path.suffix.lower() not in ("", ".yaml") or len(path.parts) != 1:
         return None
     folder = package_file("config/heads/pair.yaml").parent
-    shipped = {one.stem: one for one in sorted(folder.glob("*.yaml"))}
+    shipped = {file.stem: file for file in sorted(folder.glob("*.yaml"))}
     if path.stem not in shipped and not os.path.exists(path):  # noqa: PTH110
         raise SbmError(
             f"{path} does not exist",

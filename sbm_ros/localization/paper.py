@@ -17,7 +17,6 @@ import numpy as np
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.frame import TINY_POWER, FeatureSettings, Frame, stft
-from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import extent, folds, position_ids, spans_elevation
 from sbm_ros.core.errors import SbmError
@@ -54,9 +53,11 @@ MIXTURES = 20_000
 POSITIONS_PER_PIECE = {1: 3.0, 2: 13.5}
 # The paper's N = 5,000 with K = 100 lost only 3% of its accuracy.
 MIXTURES_PER_PIECE = 50
+# Bounds the time of a fit that does not reach the tolerance.
 ITERATIONS = 20
 # In nats an example, of about a thousand. Later iterations change the error no more than a seed.
 TOLERANCE = 0.1
+# Each fold of the cross-validation keeps nine tenths of the places.
 FOLDS = 10
 
 
@@ -157,10 +158,9 @@ def _mean_vector(planes: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class PaperMapping:
+class PaperMapping(reference_estimates.ReferenceMapping):
     """SBM-1 to SBM-M. It cannot count: left to itself it finds one source, or none in silence."""
 
-    settings: FeatureSettings
     gllims: tuple[Gllim, ...]
     """For 1, 2, ... sources, whose directions are stacked by rising azimuth."""
     error_variances: Array
@@ -182,17 +182,6 @@ class PaperMapping:
     @property
     def max_sources(self) -> int:
         return len(self.gllims)
-
-    microphones = 2
-
-    def polarity(self) -> None:
-        """See `DirectionModel`."""
-
-    def settings_for(self, count: int | None) -> FeatureSettings:
-        return self.settings
-
-    def assumed_floor(self, power: Array) -> Array:
-        return estimate_noise_floor(power, self.settings)
 
     def response(self, direction: Array, frequencies: Array) -> Array:
         known = self.settings.frequencies
@@ -222,7 +211,7 @@ class PaperMapping:
         ]
         if count == 1 or columns == cue_columns("ild", self.settings.window // 2):
             return found
-        _, cos, sin = np.stack([self._cues_at(one) for one in mean.reshape(count, -1)], axis=1)
+        _, cos, sin = np.stack([*map(self._cues_at, mean.reshape(count, -1))], axis=1)
         return reference_estimates.with_masks(found, frame, np.exp(1j * np.arctan2(sin, cos)))
 
     def _cues_at(self, direction: Array) -> Array:

@@ -12,7 +12,6 @@ import numpy as np
 
 from sbm_ros.audio.block import RATE
 from sbm_ros.audio.frame import FeatureSettings, Frame, make_frame, stft
-from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import extent, folds
 from sbm_ros.core.errors import SbmError
@@ -22,8 +21,9 @@ from sbm_ros.localization.interface import Estimate, Example, Fit, Progress, no_
 from sbm_ros.localization.paper import loudest_second
 from sbm_ros.localization.sources import MAX_SOURCES
 
-# In samples. The range suits microphones up to half a metre apart, and peaks are interpolated.
+# In samples. It can be coarse, since peaks are interpolated.
 DELAY_STEP = 0.25
+# The range suits microphones up to half a metre apart.
 DELAYS = np.arange(-96, 97) * DELAY_STEP
 # In samples: about the scatter of one frame's vote. One sample is 7 degrees ahead of a head.
 VOTE_WIDTH = 0.25
@@ -31,16 +31,16 @@ VOTE_WIDTH = 0.25
 DEGREES = (1, 3, 5)
 # A higher degree must cut the held-out error to this share to be chosen.
 CLEAR_GAIN = 0.9
+# Each fold of the cross-validation keeps nine tenths of the places.
 FOLDS = 10
 # About this many recordings tell whether a microphone is inverted.
 POLARITY_EXAMPLES = 10
 
 
 @dataclass(frozen=True)
-class PhatMapping:
+class PhatMapping(reference_estimates.ReferenceMapping):
     """It cannot count: left to itself it finds one source, or none in silence."""
 
-    settings: FeatureSettings
     azimuths: Array
     """(G,) the azimuth at each of `DELAYS`."""
     error_variances: Array
@@ -58,17 +58,6 @@ class PhatMapping:
         if self.error_variances[0] <= 0 or not 1 <= self.max_sources <= MAX_SOURCES:
             raise ValueError("its variance or number of sources is out of range")
 
-    microphones = 2
-
-    def polarity(self) -> None:
-        """See `DirectionModel`."""
-
-    def settings_for(self, count: int | None) -> FeatureSettings:
-        return self.settings
-
-    def assumed_floor(self, power: Array) -> Array:
-        return estimate_noise_floor(power, self.settings)
-
     def response(self, direction: Array, frequencies: Array) -> Array:
         delay = DELAYS[np.abs(self.azimuths - direction[0]).argmin()]
         return advance(np.array([delay, 0]), frequencies)
@@ -79,15 +68,15 @@ class PhatMapping:
         if (count is None and presence < 1) or not frame.active.any():
             return []
         sign = -1 if self.inverted else 1
-        delays, shares = histogram_peaks(sign * frame.ipd, self.settings, count or 1)
+        delays, heights = histogram_peaks(sign * frame.ipd, self.settings, count or 1)
         found = [
             reference_estimates.estimate(
                 np.interp([delay], DELAYS, self.azimuths),
                 np.diag(self.error_variances),
                 self.calibrated,
-                presence * share / shares[0],
+                presence * height / heights[0],
             )
-            for delay, share in zip(delays, shares, strict=True)
+            for delay, height in zip(delays, heights, strict=True)
         ]
         phases = advance(-delays, self.settings.frequencies)
         return reference_estimates.with_masks(found, frame, sign * phases)

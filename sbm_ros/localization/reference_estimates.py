@@ -1,17 +1,19 @@
 """What the two reference methods need beyond their papers: silence, confidence, range, masks."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sbm_ros.audio.frame import BAND_BINS, Frame
+from sbm_ros.audio.frame import BAND_BINS, FeatureSettings, Frame
+from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.core.arrays import Array
+from sbm_ros.core.directions import Side
 from sbm_ros.localization.interface import Estimate
-from sbm_ros.localization.sources import Side
 
-# Steady noise puts under one bin in ten thousand 10 dB over its mean; faint speech a few in 100.
+# Steady noise puts under one bin in ten thousand 10 dB over its mean.
 LOUD_RATIO = 10.0
+# Even faint speech puts a few bins in a hundred that far over it.
 LOUD_SHARE = 0.01
 # The paper's limit for an outlier. Confidence is the chance of an error smaller than this.
 INLIER = math.radians(5.0)
@@ -23,6 +25,24 @@ LEAST_ERROR = math.radians(0.1)
 AGREEMENT_NATS = 4.0
 
 _SIDES: tuple[tuple[Side, Side], ...] = (("right", "left"), ("below", "above"))
+
+
+@dataclass(frozen=True)
+class ReferenceMapping:
+    """The part of `DirectionModel` that is the same for both."""
+
+    settings: FeatureSettings
+
+    microphones = 2
+
+    def polarity(self) -> None:
+        """Neither can tell."""
+
+    def settings_for(self, count: int | None) -> FeatureSettings:
+        return self.settings
+
+    def assumed_floor(self, power: Array) -> Array:
+        return estimate_noise_floor(power, self.settings)
 
 
 def loudness(frame: Frame) -> float:
@@ -39,8 +59,8 @@ def with_masks(found: list[Estimate], frame: Frame, phases: Array) -> list[Estim
     weighted, power = frame.ipd * frame.power, frame.power.reshape(shape).sum(2)
     along = [(weighted * ipd.conj()).real.reshape(shape).sum(2) for ipd in phases.astype("c8")]
     odds = np.exp(AGREEMENT_NATS * np.array(along) / power)
-    shares = (odds / odds.sum(0)) ** 2
-    return [replace(one, mask=share) for one, share in zip(found, shares, strict=True)]
+    masks = (odds / odds.sum(0)) ** 2
+    return [replace(source, mask=mask) for source, mask in zip(found, masks, strict=True)]
 
 
 def error_variances(errors: Array) -> Array:

@@ -43,6 +43,7 @@ from sbm_ros.training.interaural_delay import (
     line_up,
 )
 
+# The delays that are tried, in samples: finer than their error.
 LAGS = np.arange(-MAX_DELAY / 2, MAX_DELAY / 2, 1 / 8)
 # A measured delay is off by about this many samples, unless it is quite wrong.
 DELAY_ERROR = 0.2

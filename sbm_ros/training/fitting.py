@@ -18,6 +18,7 @@ from sbm_ros.training.array_fit import ArrayLearner
 from sbm_ros.training.binaural_fit import EarLearner
 from sbm_ros.training.head_regression import Samples
 
+# Each fold of the cross-validation costs a whole fit.
 FOLDS = 5
 # The share of the folds' unforeseen variance that remains with all positions and speech's onsets.
 KEPT_ERROR = 0.4
