@@ -11,9 +11,18 @@ from sbm_ros.localization.interface import DirectionModel, Estimate
 
 # From 80 to 300 Hz, sound from anywhere is in phase at all of a head's microphones.
 IN_PHASE_BINS = slice(5, 20)
-# Bins this many times the floor tell the polarity. It turns on this many bins' worth against it,
-# and no more than twice as many are remembered.
-LOUD, POLARITY_EVIDENCE = 4.0, 15.0
+# Bins this many times the noise tell the polarity.
+LOUD = 4.0
+# Where no floor is known, the noise is this quantile of the power: a steady one's mean.
+NOISE_QUANTILE = 0.63
+# By chance, n bins of wind or of a fan's flutter seldom agree by more than this times sqrt(n).
+CHANCE = 1.6
+# A microphone is turned on this many bins' worth of agreement beyond chance against it.
+POLARITY_EVIDENCE = 15.0
+# No more than this is remembered either way, so that a syllable or two can overturn it.
+MOST_EVIDENCE = 30.0
+# Evidence against the polarity fades over this many windows (3 s), or rare chances would add up.
+DOUBT_WINDOWS = 200
 # The methods allow for a smaller imbalance than this themselves, in dB.
 IMBALANCE_DB = 2.5
 # An imbalance is corrected from this many of its deviations: a needless correction costs little.
@@ -35,6 +44,8 @@ class Wiring:
         usual, others = mapping.polarity(), 1 - np.eye(mapping.microphones)
         self._usual = None if usual is None else others * usual * usual[:, None]
         self._agreement = np.zeros_like(others)
+        self._windows = 0
+        """Since the agreement last changed."""
         self.signs = np.ones(mapping.microphones, np.float32)
         """(C,) -1 for a microphone that is inverted."""
         self._sum = self._weight = self._count = 0.0
@@ -67,18 +78,31 @@ class Wiring:
         return faults
 
     def update_polarity(self, features: Frame) -> None:
-        """Judge the polarity by `features`, as they come from the microphones."""
+        """Judge the polarity by `features`, as they come from the microphones.
+
+        Only sound that is new over the noise and coherent between microphones counts. Wind has
+        any phase, and so may a fan inside the head.
+        """
         if self._usual is None:
             return
-        loud = features.power[:, IN_PHASE_BINS] > LOUD * features.noise_floor[IN_PHASE_BINS]
-        if not np.count_nonzero(loud):
+        power, noise = features.power[:, IN_PHASE_BINS], features.noise_floor[IN_PHASE_BINS]
+        if not noise.any():
+            rank = int(NOISE_QUANTILE * len(power))
+            noise = np.partition(power, rank, axis=0)[rank]
+        loud = power > LOUD * noise
+        self._windows += len(power)
+        if np.count_nonzero(loud) <= CHANCE**2:
             return
-        low = features.spectra[:, :, IN_PHASE_BINS][:, loud]
-        low /= np.abs(low) + 1e-12
-        agreement = (low @ low.conj().T).real
-        limit = 2 * POLARITY_EVIDENCE
-        self._agreement = np.maximum(self._agreement + agreement * self._usual, -limit)
-        np.minimum(self._agreement, limit, out=self._agreement)
+        low = features.spectra[:, :, IN_PHASE_BINS].swapaxes(0, 1)
+        low = low * (loud[:, None] / (np.abs(low) + np.float32(1e-12)))
+        agreement = (low @ low.conj().swapaxes(1, 2)).real
+        chance = CHANCE * np.sqrt(loud.sum(1))[:, None, None]
+        agreement -= np.minimum(np.maximum(agreement, -chance), chance)
+        doubted = self._agreement * self.signs * self.signs[:, None] < 0
+        self._agreement[doubted] *= np.exp(-self._windows / DOUBT_WINDOWS)
+        self._agreement += agreement.sum(0) * min(DOUBT_WINDOWS / len(power), 1) * self._usual
+        self._agreement = np.minimum(np.maximum(self._agreement, -MOST_EVIDENCE), MOST_EVIDENCE)
+        self._windows = 0
         # The microphone that most of the others contradict is turned, the last among equals.
         votes = (self.signs * (self._agreement @ self.signs)) / (len(self.signs) - 1)
         if votes.min() < -POLARITY_EVIDENCE:

@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from support.ears import LINE, example, hear, hiss
 from support.stage import azimuths, follow
 
+from sbm_ros.audio.block import RATE, AudioBlock
+from sbm_ros.audio.extractor import FeatureExtractor
+from sbm_ros.audio.frame import make_frame, stft
 from sbm_ros.localization.interface import Estimate
 from sbm_ros.localization.locate import examine
 from sbm_ros.localization.model import METHODS
@@ -41,6 +45,44 @@ def test_a_stream_undoes_both_at_once(model, stage):
     audio = stage.heard(stage.pause(0.3), stage.voice(-8)) * np.float32([[1], [-0.4]])
     found = azimuths(follow(model, audio), 1.0)
     assert len(found) > 25 and np.abs(found + 8).max() < 1.5
+
+
+def wind(rng, samples):
+    """Gusts that come to both ears together, with a rumble of its own at each."""
+    knots = np.arange(0, samples, RATE // 4)
+    gusts = np.exp(1.5 * np.interp(np.arange(samples), knots, rng.normal(size=len(knots))))
+    return 1e-3 * gusts * lfilter([1], [1, -0.98], rng.normal(size=(2, samples)))
+
+
+def fan(rng, samples):
+    """Between the ears, so that it pushes at one as it pulls at the other."""
+    return 1e-3 * lfilter([1], [1, -0.85], rng.normal(size=samples)) * [[1], [-1]]
+
+
+def inverted(model, audio):
+    """Whether an ear is being turned after each step of a stream, and for the whole recording."""
+    audio, settings = audio.astype(np.float32), model.settings
+    stream, whole, steps = Wiring(model.mapping), Wiring(model.mapping), []
+    for step in FeatureExtractor(settings).push(AudioBlock(audio, 0, 0.0)):
+        stream.update_polarity(step.frame)
+        steps.append(stream.signs.min() < 0)
+    no_floor = np.zeros(settings.window // 2)
+    whole.update_polarity(make_frame(stft(audio, settings), no_floor, settings))
+    return np.array(steps), whole.signs.min() < 0
+
+
+@pytest.mark.parametrize("noise", [wind, fan])
+def test_noise_that_is_out_of_phase_is_no_fault(model, noise):
+    steps, whole = inverted(model, noise(np.random.default_rng(0), 20 * RATE))
+    assert not steps.any() and not whole
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_voice_over_a_fan_tells_the_polarity_within_its_first_word(model, stage, sign):
+    audio = stage.heard(stage.pause(3), stage.voice(9, seconds=1.5))
+    audio = (audio + fan(np.random.default_rng(0), audio.shape[1])) * [[1], [sign]]
+    steps, whole = inverted(model, audio)
+    assert not steps[:90].any() and set(steps[105:]) == {whole} == {sign < 0}
 
 
 @pytest.mark.parametrize("method", METHODS)
