@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from support.two_talkers import RATE, gain_db, talkers
 
+from sbm_ros.core import hermitian
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.head_geometry import HeadGeometry
 from sbm_ros.localization.model_file import load_model
 from sbm_ros.localization.sources import Source
-from sbm_ros.separation import frames, hermitian, recording
+from sbm_ros.separation import frames, recording
 from sbm_ros.separation.recording import audio_of, separate
 from sbm_ros.simulation.head import GeometricHead
 from sbm_ros.simulation.samples import speech
