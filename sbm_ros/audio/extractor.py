@@ -105,10 +105,7 @@ class FeatureExtractor:
             sent, played = (None, None) if played is None else np.split(played, [self._step])
             index = self._end - held.shape[1]
             time = block.time + (index - block.index) / RATE
-            cancelled = self._remover.cancel(heard, sent, index, time)
-            for start, end in self._lost:  # there is no echo to cancel in silence
-                before = index - self._step
-                cancelled[:, max(start - before, 0) : max(end - before, 0)] = 0
+            cancelled = self._remover.cancel(heard, sent, self._lost_samples(index), index, time)
             self._cancelled = np.concatenate([self._cancelled, cancelled], axis=1)[:, -self._span :]
             if index - self._first >= self._span:
                 steps.append(self._analyse(heard, index, time, block.stream))
@@ -132,6 +129,13 @@ class FeatureExtractor:
             audio, leads = self._remover.clean(heard, self._cancelled, hidden), self._remover.leads
             frame = frame.without(hidden)
         return FrameBlock(frame, index, time, stream, audio, leads)
+
+    def _lost_samples(self, index: int) -> Array | None:
+        """(B,) whether each sample of the step before `index` was lost. None if none lately was."""
+        if not self._lost:
+            return None
+        indices = np.arange(index - self._step, index)
+        return np.any([(start <= indices) & (indices < end) for start, end in self._lost], axis=0)
 
     def _whole_windows(self, index: int, count: int) -> Array | None:
         """(T,) whether each window of the step before `index` lost nothing. None if none did."""

@@ -65,8 +65,8 @@ class Frame:
 
     @cached_property
     def live(self) -> Array:
-        """(C,) bool: the input gives a microphone that has failed as zeros."""
-        return np.asarray(self.spectra[..., ::BAND_BINS].any(axis=(1, 2)))
+        """(C,) bool: the `live_microphones`."""
+        return live_microphones(self.spectra)
 
     @cached_property
     def ears(self) -> Array:
@@ -148,6 +148,11 @@ def stft(audio: Array, settings: FeatureSettings) -> Array:
     windows = np.ndarray(shape, np.float32, audio, strides=strides)
     spectra: Array = fft.rfft(windows * _hann(settings.window), overwrite_x=True)
     return spectra[..., 1:]
+
+
+def live_microphones(spectra: Array) -> Array:
+    """(C,) bool for `spectra` (C, T, F): the input gives a microphone that has failed as zeros."""
+    return np.asarray(spectra[..., ::BAND_BINS].any(axis=(1, 2)))
 
 
 def bin_power(spectra: Array) -> Array:

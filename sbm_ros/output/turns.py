@@ -142,6 +142,7 @@ class TurnAudio:
 
     def __init__(self, folder: Path, model: Model, log: TurnLog) -> None:
         self._folder, self._log, self._separator = folder, log, StreamSeparator(model)
+        self._stream = 0
         self._offset = 0
         """From a sample's index in its stream to its place in the input."""
         self._blocks: deque[tuple[int, int, Array]] = deque()
@@ -151,6 +152,9 @@ class TurnAudio:
 
     def push(self, step: Step) -> None:
         """Take the next step, which the log has had."""
+        if step.sources.stream != self._stream:
+            self._keep(self._separator.flush())
+        self._stream = step.sources.stream
         self._offset = round(step.t * RATE) - step.sources.index
         self._keep(step.separated(self._separator))
         self._write(self._log.closed)

@@ -30,6 +30,8 @@ BANDED_FROM = bin_at(3000) + 1
 # Bins in one such band.
 BAND_BINS = 4
 BANDS = BANDED_FROM + (len(FREQUENCIES) - BANDED_FROM) // BAND_BINS
+# One bin in this many is enough to tell a dead microphone's zeros.
+LIVE_STRIDE = 128
 
 
 def to_bands(values: Array) -> Array:
@@ -50,6 +52,18 @@ def analyse(audio: Array) -> Array:
 
     windows = np.lib.stride_tricks.sliding_window_view(audio, WINDOW, axis=1)[:, ::HOP]
     return np.asarray(fft.rfft(windows * _TAPER), np.complex64)
+
+
+def live_throughout(spectra: Array) -> Array:
+    """(C,) bool: the microphones to use in `spectra` (C, T, F). All, if under two would be left.
+
+    One that is dead in some frames would part those from the rest, in place of the voices. A
+    single frame of zeros is no death: sound after digital silence reaches some microphones first.
+    """
+    sounding = spectra[..., ::LIVE_STRIDE].any(2)
+    silent = sounding.any(0) > sounding
+    live: Array = ~np.asarray((silent[:, 1:] & silent[:, :-1]).any(1))
+    return live | (np.count_nonzero(live) < 2)
 
 
 def synthesise(spectra: Array) -> Array:

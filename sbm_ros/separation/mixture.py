@@ -194,10 +194,11 @@ def _wiring(heard: Array, expected: Array) -> Array:
     """
     size = math.isqrt(len(heard))
     gains = np.sqrt((heard[:size].sum(1) + 1e-3) / (expected[:size].sum(1) + 1e-3))
-    # The first microphone's pairs come first, among the real and among the imaginary parts.
     products = (np.array([heard, expected]) * expected).sum(2)[:, size:]
-    agreement, full = products.reshape(2, 2, -1).sum(1)[:, : size - 1]
-    gains[1:] *= np.where(agreement < -INVERTED * full, -1, 1)
+    agreement, full = products.reshape(2, 2, -1).sum(1)
+    # Each microphone is compared with the first that is live.
+    rows, columns = np.triu_indices(size, 1)
+    gains[columns[(rows == heard[:size].any(1).argmax()) & (agreement < -INVERTED * full)]] *= -1
     return hermitian.scales(gains)
 
 

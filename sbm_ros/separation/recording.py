@@ -12,7 +12,7 @@ from sbm_ros.localization.locate import examine
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Source
 from sbm_ros.separation import wiener
-from sbm_ros.separation.frames import HOP, OVERLAP, analyse, synthesise
+from sbm_ros.separation.frames import HOP, OVERLAP, analyse, live_throughout, synthesise
 from sbm_ros.separation.memory import Memory
 from sbm_ros.separation.mixture import fit_responsibilities, observe
 from sbm_ros.separation.steering import diffuse_covariance, direct_covariance
@@ -46,7 +46,8 @@ def separate(
 def audio_of(model: Model, heard: Array, sources: Sequence[Source]) -> Array:
     """(K, n) the sound of each of the `sources` in `heard` (C, n), as `examine` gives both."""
     if len(sources) < 2:
-        return heard[[wiener.first_working(heard)] * len(sources)]
+        hops = heard[:, : heard.shape[1] // HOP * HOP].reshape(len(heard), -1, HOP)
+        return heard[[wiener.first_working(hops)] * len(sources)]
     direct = np.array([direct_covariance(model, source) for source in sources])
     length, diffuse = heard.shape[1], diffuse_covariance(model)
     edges = np.linspace(0, length, -(-length // PIECE) + 1).astype(int)
@@ -65,8 +66,9 @@ def audio_of(model: Model, heard: Array, sources: Sequence[Source]) -> Array:
 def _separate_piece(audio: Array, direct: Array, diffuse: Array) -> Array:
     length, peak = audio.shape[1], np.abs(audio).max() or 1.0
     spectra = analyse(np.pad(audio / peak, ((0, 0), (OVERLAP, OVERLAP + -length % HOP))))
+    spectra[~live_throughout(spectra)] = 0
     responsibilities = fit_responsibilities(observe(spectra), direct, diffuse, ROUNDS)
-    first, inputs = spectra[wiener.first_working(audio)], wiener.stacked(spectra, FILTER_INPUTS)
+    first, inputs = spectra[wiener.first_working(spectra)], wiener.stacked(spectra, FILTER_INPUTS)
     filters = wiener.fit_filters(first, responsibilities, inputs, Memory())
     parted = wiener.separated(first, responsibilities, inputs, filters)
     return peak * synthesise(parted)[:, OVERLAP : OVERLAP + length]

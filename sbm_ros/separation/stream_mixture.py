@@ -14,7 +14,7 @@ from sbm_ros.core.directions import point_at, wrap
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Source
 from sbm_ros.separation import wiener
-from sbm_ros.separation.frames import BANDS, FREQUENCIES
+from sbm_ros.separation.frames import BANDS, FREQUENCIES, LIVE_STRIDE, live_throughout
 from sbm_ros.separation.memory import Memory
 from sbm_ros.separation.mixture import Bands, Mixture, observe
 from sbm_ros.separation.steering import direct_covariance
@@ -56,6 +56,8 @@ class FrameWindow:
         self._shapes = np.zeros((microphones**2, room, BANDS), np.float32)
         self._power = np.zeros((room, BANDS), np.float32)
         self._start = self._end = 0
+        self.live = np.ones(microphones, bool)
+        """(C,) the microphones that are `live_throughout`. The others are given as zeros."""
 
     def __len__(self) -> int:
         return self._end - self._start
@@ -63,7 +65,8 @@ class FrameWindow:
     @property
     def spectra(self) -> Array:
         """(C, T, F)"""
-        return self._spectra[:, self._start : self._end]
+        held = self._spectra[:, self._start : self._end]
+        return held if self.live.all() else held * self.live[:, None, None]
 
     @property
     def bands(self) -> Bands:
@@ -72,16 +75,19 @@ class FrameWindow:
 
     def append(self, spectra: Array) -> None:
         """Add `spectra` (C, T, F), which are no more than `limit` frames."""
-        count, bands = spectra.shape[1], observe(spectra)
+        count = spectra.shape[1]
         buffers: tuple[Array, ...] = self._spectra, self._shapes, self._power
         self._start = max(self._start, self._end + count - self._limit)
         if self._end + count > len(self._power):
             for buffer in buffers:
                 buffer[..., : len(self), :] = buffer[..., self._start : self._end, :]
             self._start, self._end = 0, len(self)
-        for buffer, new in zip(buffers, (spectra, bands.shapes, bands.power), strict=True):
-            buffer[..., self._end : self._end + count, :] = new
+        self._spectra[:, self._end : self._end + count] = spectra
         self._end += count
+        before, self.live = self.live, live_throughout(self._spectra[:, self._start : self._end])
+        new = slice(self._start if (before != self.live).any() else self._end - count, self._end)
+        bands = observe(self._spectra[:, new] * self.live[:, None, None])
+        self._shapes[:, new], self._power[new] = bands.shapes, bands.power
 
 
 @dataclass
@@ -132,7 +138,10 @@ class StreamMixture:
             state.silent = 0 if id in sounding else state.silent + count
         kept = [(id, state) for id, state in self._learned.items() if state.silent < FORGOTTEN]
         self._learned = dict(kept[-MAX_PARTED:])
+        live = self._window.live
         self._window.append(spectra)
+        if (live != self._window.live).any():
+            self._forget()
         self._unlearned, self._unsettled = self._unlearned + count, self._unsettled + count
         for id, state in self._learned.items():
             state.present = _extended(state.present, count, id in sounding)
@@ -144,7 +153,7 @@ class StreamMixture:
     def separated(self, frames: slice) -> dict[int, Array]:
         """By id, the spectra (T, F) of those that sound in `frames`, which count from the end."""
         spectra, ids = self._window.spectra[:, frames], self._sounding(frames)
-        self._first = wiener.first_working(spectra)
+        self._first = wiener.first_working(self._window.spectra[..., ::LIVE_STRIDE])
         if len(ids) < 2:
             return {id: spectra[self._first].copy() for id in ids}
         self._catch_up()
@@ -158,6 +167,12 @@ class StreamMixture:
             spectra[self._first], responsibilities[:, frames], inputs[..., frames], filters
         )
         return {id: own for id, own in zip(everyone, parted, strict=True) if id in ids}
+
+    def _forget(self) -> None:
+        """Other microphones are live, and what was learned holds only for the former ones."""
+        self._memory = Memory()
+        for state in self._learned.values():
+            state.covariance = None
 
     def _sounding(self, frames: slice) -> list[int]:
         return [id for id, state in self._learned.items() if state.present[frames].any()]

@@ -81,16 +81,21 @@ class StreamSeparator:
     def push(
         self, audio: AudioBlock, speakers: SpeakerFrame, non_speech: Sequence[Source] = ()
     ) -> list[SeparatedBlock]:
-        """The blocks that one step completes: its `audio`, less the robot's, and its sources."""
+        """The blocks that one step completes: its `audio`, less the robot's, and its sources.
+
+        After a gap or a restart, they begin with all that was held from before it.
+        """
         if len(audio.samples) != (count := self._model.mapping.microphones):
             raise SbmError(
                 f"The audio has {len(audio.samples)} microphones, the model {count}",
                 "Give every node the same model",
             )
-        if audio.stream != self._stream or audio.index < self._end:
-            self._start_afresh()
-            self._resume(audio.index)
-        elif audio.index != self._end:
+        blocks = []
+        fresh = audio.stream != self._stream or audio.index < self._end
+        if fresh or audio.index != self._end:
+            blocks = self.flush()
+            if fresh:
+                self._start_afresh()
             self._resume(audio.index)
         self._stream, self._end = audio.stream, audio.index + audio.samples.shape[1]
         self._origin = audio.time - audio.index / RATE
@@ -98,13 +103,12 @@ class StreamSeparator:
         voices = [speaker.source for speaker in speakers.speakers if speaker.source is not None]
         self._heard |= {source.id: (source, self._end) for source in [*voices, *non_speech]}
         self._mixer.note(speakers)
-        blocks = []
         while self._done + BLOCK + BEHIND <= self._end:
             blocks.append(self._next_block())
         return blocks
 
     def flush(self) -> list[SeparatedBlock]:
-        """What is left at the end of the input."""
+        """What is left at the end of the input, or before a gap."""
         end, blocks = self._end, []
         self._held = np.pad(self._held, ((0, 0), (0, BLOCK + BEHIND)))
         self._end += BLOCK + BEHIND

@@ -20,9 +20,12 @@ MASK_SHARE = 0.4
 LOADING = 1e-3
 
 
-def first_working(rows: Array) -> int:
-    """Which of the microphones' `rows` (C, ...) is the first, when a dead one is all zeros."""
-    return next((place for place, row in enumerate(rows) if row.any()), 0)
+def first_working(pieces: Array) -> int:
+    """The first microphone among those that are dead, all zeros, in the fewest `pieces` (C, T, n).
+
+    A piece is a frame's bins or a run of samples.
+    """
+    return int(pieces.any(2).sum(1).argmax())
 
 
 def stacked(spectra: Array, limit: int) -> Array:

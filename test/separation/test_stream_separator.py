@@ -128,6 +128,16 @@ def test_lost_audio_and_a_restart_cost_only_themselves(model, overlap):
     assert np.array_equal(talker(again, heard), talker(whole, heard))
 
 
+def test_all_that_is_held_comes_out_before_a_gap_and_before_a_restart(model, overlap):
+    steps, separator = overlap[2], StreamSeparator(model)
+    for run, after in (steps[:45], steps[70]), (steps[71:80], steps[0]):
+        for step in run:
+            step.separated(separator)
+        last = after.separated(separator)[-1].talker
+        assert last.index + last.samples.shape[1] == run[-1].sources.index
+        assert last.time == pytest.approx(100 + last.index / RATE) and last.samples.any()
+
+
 def test_voices_stay_apart_after_the_head_has_turned(model, stage):
     before, _ = talkers((0, 2), (0, 2), 2, stage)
     alone = np.array([stage.voice(azimuth, 0, 2, n) for n, azimuth in enumerate((-12, -36))])

@@ -20,7 +20,7 @@ from sbm_ros.audio.echo.signature import (
     tdoa_of,
     to_steering,
 )
-from sbm_ros.audio.frame import FeatureSettings, bin_power, stft
+from sbm_ros.audio.frame import FeatureSettings, bin_power, live_microphones, stft
 from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.core.arrays import Array
 
@@ -209,6 +209,48 @@ class BlindMasker:
         return True
 
 
+class LiveMasker:
+    """A `BlindMasker` of the microphones that are live, begun afresh whenever they change."""
+
+    def __init__(
+        self,
+        channels: int,
+        frames: FeatureSettings,
+        own_voice: OwnVoice | None,
+        strict: bool = False,
+    ) -> None:
+        self._frames, self._own_voice, self._strict = frames, own_voice, strict
+        self._known = np.ones(channels, bool) if own_voice is None else own_voice.known
+        self._use(self._known)
+
+    def push(
+        self, spectra: Array, power: Array, floor: Array, flag_up: bool, flag_near: bool
+    ) -> Array | None:
+        """See `BlindMasker`."""
+        used = live_microphones(spectra) & self._known
+        # Silence in all of them is lost audio, and changes nothing.
+        if (used != self._used).any() and np.count_nonzero(used) > 1:
+            self._use(used)
+        if not self._used.all():
+            spectra = spectra[self._used]
+            power = bin_power(spectra).sum(0)
+        return self._masker.push(spectra, power, floor, flag_up, flag_near)
+
+    @property
+    def tdoa_samples(self) -> Array | None:
+        """(C - 1,) as `AudioBlock.own_voice_leads`. None until the loudspeaker is heard."""
+        if (among_used := self._masker.tdoa_samples) is None:
+            return None
+        tdoa_samples = np.zeros(len(self._used), np.float32)
+        tdoa_samples[np.flatnonzero(self._used)[1:]] = among_used
+        return tdoa_samples[1:]
+
+    def _use(self, used: Array) -> None:
+        own_voice = None if self._own_voice is None else self._own_voice.at(used)
+        self._used = used
+        self._masker = BlindMasker(int(used.sum()), self._frames, own_voice, self._strict)
+
+
 def without_own_voice(audio: Array, own_voice: OwnVoice | None) -> Array:
     """`audio` (C, n) with noise like its background in place of the robot's voice.
 
@@ -220,7 +262,7 @@ def without_own_voice(audio: Array, own_voice: OwnVoice | None) -> Array:
     spectra = stft(np.pad(audio, ((0, 0), (window, window))), SETTINGS)
     power = bin_power(spectra).sum(0)
     floor = estimate_noise_floor(power[window // hop : -window // hop], SETTINGS)
-    masker, speaking = BlindMasker(len(audio), SETTINGS, own_voice, strict=True), False
+    masker, speaking = LiveMasker(len(audio), SETTINGS, own_voice, strict=True), False
     hidden = np.zeros(power.shape, bool)
     for start in range(0, len(power), STEP_FRAMES):
         step = slice(start, start + STEP_FRAMES)
@@ -237,9 +279,10 @@ def without_own_voice(audio: Array, own_voice: OwnVoice | None) -> Array:
     taper /= (taper**2).sum() / hop
     clean = np.pad(audio.astype(np.float32), ((0, 0), (window, window)))
     for frame in np.flatnonzero(hidden.any(1)):
-        phases = np.exp(2j * np.pi * rng.random((len(audio), len(floor))))
+        live = live_microphones(spectra[:, frame, None])
+        phases = live[:, None] * np.exp(2j * np.pi * rng.random((len(audio), len(floor))))
         # Frames of unrelated noise add up in power, where those of a signal add up in amplitude.
-        noise = np.sqrt(floor * (window / hop / len(audio))) * phases
+        noise = np.sqrt(floor * (window / hop / max(live.sum(), 1))) * phases
         change = np.pad((noise - spectra[:, frame]) * hidden[frame], ((0, 0), (1, 0)))
         clean[:, frame * hop : frame * hop + window] += np.fft.irfft(change) * taper
     return clean[:, window:-window]

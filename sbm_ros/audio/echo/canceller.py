@@ -69,6 +69,8 @@ class EchoCanceller:
         self._found = self._steady = self._loaded = self._helps = False
         self._unheard, self._lateness, self._hiss = 0, 0.0, LOUDEST_HISS
         self._harm = 0.0
+        self._present = np.ones((1, 1), bool)
+        """Broadcasts to (C, B): the samples of this step that a live microphone gave."""
         self._proven = False
         """Whether the filter has helped since it last did harm."""
         self.active = False
@@ -91,8 +93,11 @@ class EchoCanceller:
         """Whether that has been so in many of the latest steps."""
         return self._lateness > OFTEN
 
-    def cancel(self, heard: Array, index: int) -> Array:
-        """`heard` (C, B), which ends at `index`, less its echo."""
+    def cancel(self, heard: Array, index: int, lost: Array | None) -> Array:
+        """`heard` (C, B), which ends at `index`, less its echo.
+
+        A dead microphone's zeros hold no echo, nor do the samples that were `lost` (B,).
+        """
         if index != self._index + self._block:
             self._loaded = False
         self._index = index
@@ -103,6 +108,8 @@ class EchoCanceller:
             self._loaded = self.late = False
             return heard
         self._timing.advance()
+        live = np.asarray(heard.any(1, keepdims=True))
+        self._present = live if lost is None else live & ~lost
         self._look_for_delay(heard)
         if self._filter is None:
             return heard
@@ -112,7 +119,7 @@ class EchoCanceller:
         self._lateness += (self.late - self._lateness) / LATENESS_STEPS
         self._play(self._filter)
         self._loaded = not self.late
-        echoes = self._filter.echoes()
+        echoes = self._filter.echoes() * self._present
         if self._found and not self.late and heard.any():
             echo = self._filter.learn(heard, echoes)
             self._timing.follow(heard, echo)
@@ -183,7 +190,7 @@ class EchoCanceller:
 
     def _look_for_delay(self, heard: Array) -> None:
         # The search hears the audio a little late, so that it needs nothing that is played later.
-        both = np.concatenate([self._heard_before, heard[0]])
+        both = np.concatenate([self._heard_before, heard[self._present.any(1).argmax()]])
         self._heard_before = both[self._block :]
         self._unsearched.append((self._index, both[: self._block]))
         known = max(self._timeline.end or 0, self._index - LATEST)
@@ -216,7 +223,7 @@ class EchoCanceller:
             self._timing.jump(delay)
             self._loaded = False
             self._play(echo_filter)
-            echo: Array = echo_filter.echoes()[0]
+            echo: Array = echo_filter.echoes()[0] * self._present
             return echo
 
         before = self._timing.delay

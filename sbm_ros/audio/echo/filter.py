@@ -61,8 +61,9 @@ class EchoFilter:
         self._error_power = np.zeros((2, block + 1), np.float32)
         self._advantage = 0.0
         """How much smaller the quick filter's error has lately been."""
+        self._live = np.ones(channels, bool)
         self.path_power = np.zeros((parts, block + 1), np.float32)
-        """(N, K) the power gain of each partition, in the mean over microphones."""
+        """(N, K) the power gain of each partition, in the mean over microphones (0 if dead)."""
 
     @property
     def span(self) -> int:
@@ -92,12 +93,19 @@ class EchoFilter:
         return echoes
 
     def learn(self, heard: Array, echoes: Array) -> Array:
-        """Adapt to `heard` (C, B), and return the better of `echoes`."""
+        """Adapt to `heard` (C, B), and return the better of `echoes`.
+
+        Both are zeros for a dead microphone, whose path waits until it comes back.
+        """
         from scipy import fft
 
         block = self._block
         if self._young:
             self._guess_gain(heard)
+        live = np.asarray(heard.any(1))
+        if (live > self._live).any():  # its path is old, or was never learned
+            self._variance[:] = self.path_power
+        self._live = live
         padded = np.zeros((*echoes.shape[:2], 2 * block), np.float32)
         np.subtract(heard, echoes, out=padded[..., block:])
         errors = fft.rfft(padded)
@@ -120,7 +128,7 @@ class EchoFilter:
         if abs(self._advantage) > CLEARLY_BETTER:
             self._paths[1 - best] = self._paths[best]
             self._variance[0] = self._variance[best]
-        self.path_power = (np.abs(self._paths[best]) ** 2).sum(0) / self.channels
+        self.path_power = (np.abs(self._paths[best, live]) ** 2).sum(0) / self.channels
         self._variance += self._change * (self.path_power + np.float32(UNUSED_PRIOR) * self._prior)
         np.minimum(self._variance, self.path_power + self._prior, out=self._variance)
         echo: Array = echoes[best]

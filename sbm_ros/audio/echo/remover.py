@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbm_ros.audio.block import Playback, RobotSpeaking
-from sbm_ros.audio.echo.blind import BlindMasker
+from sbm_ros.audio.echo.blind import LiveMasker
 from sbm_ros.audio.echo.canceller import EchoCanceller
 from sbm_ros.audio.echo.presence import Presence
 from sbm_ros.audio.echo.signature import OwnVoice
@@ -102,7 +102,7 @@ class OwnVoiceRemover:
         self._timeline, self._flag = PlaybackTimeline(), SpeakingFlag()
         self._means = set() if own_voice is None else {"model"}
         self._canceller: EchoCanceller | None = None
-        self._blind: BlindMasker | None = None
+        self._blind: LiveMasker | None = None
         self._index, self._time = 0, -math.inf
         self._echoed = -math.inf
         """When an echo was last being cancelled."""
@@ -148,8 +148,13 @@ class OwnVoiceRemover:
         self._canceller = self._blind = None
         self._echoed = -math.inf
 
-    def cancel(self, heard: Array, played: Array | None, index: int, time: float) -> Array:
-        """`heard` (C, B) less its echo. It ends at `index` and `time`, as does `played` (B,)."""
+    def cancel(
+        self, heard: Array, played: Array | None, lost: Array | None, index: int, time: float
+    ) -> Array:
+        """`heard` (C, B) less its echo. It ends at `index` and `time`, as does `played` (B,).
+
+        `lost` (B,) marks the samples that silence stands in for, if there are any.
+        """
         self._index, self._time = index, time
         if played is not None:
             self._means = self._means - {"playback"} | {"playback_channel"}
@@ -159,7 +164,7 @@ class OwnVoiceRemover:
             if not self._timeline:
                 return heard
             self._canceller = EchoCanceller(self._timeline, self._frames, self._step)
-        return self._canceller.cancel(heard, index)
+        return self._canceller.cancel(heard, index, lost)
 
     def hidden(self, spectra: Array, power: Array, floor: Array) -> Array | None:
         """(T, F) whether each bin may be the robot's; None while it is silent."""
@@ -206,7 +211,7 @@ class OwnVoiceRemover:
             if up and changing:
                 up = near = False
         if self._blind is None:
-            self._blind = BlindMasker(len(spectra), self._frames, self._own_voice)
+            self._blind = LiveMasker(len(spectra), self._frames, self._own_voice)
         hidden = self._blind.push(spectra, power, floor, up or late, near or late)
         self.leads = None if hidden is None else self._blind.tdoa_samples
         return hidden

@@ -81,6 +81,16 @@ class OwnVoice:
     misfit_db: float
     """A sound that fits one of them better than this is the robot's."""
 
+    @property
+    def known(self) -> Array:
+        """(C,) bool: the microphones that were live in the recording."""
+        return np.asarray(self.steering.any(axis=(0, 2)))
+
+    def at(self, microphones: Array) -> "OwnVoice":
+        """As only those `microphones` (C,) bool hear it."""
+        steering = self.steering[:, microphones]
+        return OwnVoice(_unit_vectors(steering), self.misfit_db)
+
 
 @dataclass(frozen=True)
 class Onsets:
@@ -117,9 +127,12 @@ class Onsets:
 
 def to_steering(sums: Array) -> Array:
     """(..., C, BANDS) unit vectors from the `sums` of `Onsets`."""
-    smooth = sums @ _SMOOTHING
-    steering: Array = smooth / np.sqrt((np.abs(smooth) ** 2).sum(-2, keepdims=True) + 1e-20)
-    return steering
+    return _unit_vectors(sums @ _SMOOTHING)
+
+
+def _unit_vectors(vectors: Array) -> Array:
+    unit: Array = vectors / np.sqrt((np.abs(vectors) ** 2).sum(-2, keepdims=True) + 1e-20)
+    return unit
 
 
 def bands_of(settings: FeatureSettings) -> Array:
@@ -153,7 +166,8 @@ class OnsetPicker:
 
 def learn_own_voice(audio: Array) -> OwnVoice:
     """From `audio` (C, n), in which the head may turn."""
-    pieces = _pieces(audio)
+    live = audio.any(1)
+    pieces = _pieces(audio[live]) if np.count_nonzero(live) > 1 else []
     if len(pieces) < MIN_PIECES:
         raise SbmError(
             "The recording of the robot's own voice holds too little speech",
@@ -176,16 +190,22 @@ def learn_own_voice(audio: Array) -> OwnVoice:
     poses = _poses(misfits)
     nearest = misfits[:, poses].argmin(1)
     steering = to_steering(np.array([sums[nearest == k].sum(0) for k in np.unique(nearest)]))
-    return OwnVoice(np.concatenate([steering, _between(steering)]), limit)
+    steering = np.concatenate([steering, _between(steering)])
+    with_dead = np.zeros((len(steering), len(audio), BANDS), np.complex64)
+    with_dead[:, live] = steering
+    return OwnVoice(with_dead, limit)
 
 
 def steady_misfit(audio: Array, own_voice: OwnVoice) -> float:
     """How well the stronger bins of `audio` (C, n), one source, fit the robot's nearest pose."""
-    spectra = stft(audio[:, : 2 * RATE], SETTINGS)
+    used = audio.any(1) & own_voice.known
+    if np.count_nonzero(used) < 2:
+        return 0.0
+    spectra = stft(audio[used, : 2 * RATE], SETTINGS)
     power = bin_power(spectra).sum(0)
     onsets = OnsetPicker(SETTINGS).push(spectra, power, power.mean(0) / STRONG)
     onsets = onsets[:: 1 + len(onsets) // PIECE]
-    return float(onsets.misfit(own_voice.steering).min()) / max(len(onsets), 1)
+    return float(onsets.misfit(own_voice.at(used).steering).min()) / max(len(onsets), 1)
 
 
 def _pieces(audio: Array) -> list[Onsets]:
