@@ -55,3 +55,12 @@ def inverse_forms(matrices: Array) -> tuple[Array, Array]:
         work -= factors[:, None] * work[step]
     twice = 2 * work[rows, columns]
     return np.concatenate([work[diagonal, diagonal].real, twice.real, twice.imag]), determinants
+
+
+def forms(matrices: Array) -> Array:
+    """(D, ...) for `matrices` M (..., C, C): the dot product with `outer(y)` is y^H M y."""
+    rows, columns = _above(matrices.shape[-1])
+    diagonal = np.arange(matrices.shape[-1])
+    twice = 2 * matrices[..., rows, columns]
+    values = np.concatenate([matrices[..., diagonal, diagonal].real, twice.real, twice.imag], -1)
+    return np.moveaxis(values, -1, 0)

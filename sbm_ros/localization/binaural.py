@@ -350,6 +350,15 @@ class DirectionPosterior:
         covariance[: len(centre), : len(centre)] = widening * scatter
         return self.finish(direction, covariance, coarse_match.confidence, elsewhere, side)
 
+    def cone_angles(self) -> Array:
+        """(G,) each cone's angle to the left of the plane between the ears."""
+        cones, laterals = self.templates, np.arcsin(unit_vectors(self.cue_map.centres)[:, 1])
+        delays = self.cue_map.delays
+        angles = np.polynomial.Polynomial.fit(delays, laterals, 5)(cones.delays)
+        for cone in set(range(len(angles))) - set(cones.calibrated):
+            angles[cone] = self._extrapolate(cone)[0][0]
+        return np.asarray(angles)
+
     def _extrapolate(self, cone: int) -> tuple[Array, Array]:
         """Direction and covariance on a cone without pieces, as on a spherical head."""
         cue_map = self.cue_map

@@ -2,25 +2,20 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
+from sbm_ros.audio.block import RATE
+from sbm_ros.audio.extractor import STEP
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.rotations import PoseLookup
 
-# More than the longest window's worth.
-HISTORY_STEPS = 20
+# More steps than the age of any detection.
+HISTORY_STEPS = 12
 # A turn is taken to go on for this many steps (0.1 s) without a pose. Then the head is still.
 COASTING_STEPS = 3
-
-
-@dataclass(frozen=True)
-class HeadTurn:
-    """How the head turned in one step."""
-
-    angle: float = 0.0
-    """About any axis."""
-    yaw: float = 0.0
-    """To its own left."""
+# The windows of a frame reach back over this many steps.
+FRAME_STEPS = 4
+# Under this speed the head is still.
+STILL = math.radians(2.0)
 
 
 class HeadMotion:
@@ -33,8 +28,7 @@ class HeadMotion:
         self._known: deque[tuple[float, Array]] = deque(maxlen=2)
         self.rotation: Array | None = None
         """(3, 3) from the head's frame to the fixed one. None until there has been a pose."""
-        self.turn = HeadTurn()
-        """In the last step."""
+        self._angles: deque[float] = deque([0.0], maxlen=FRAME_STEPS)
 
     def advance(self, now: float, capture_time: float) -> tuple[float, Array] | None:
         """Go on to the step that ends at `now`.
@@ -60,15 +54,16 @@ class HeadMotion:
             self._known.append((now, pose))
         (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = (last.T @ pose).tolist()
         angle = math.atan2(math.hypot(zy - yz, xz - zx, yx - xy), xx + yy + zz - 1)
-        self.turn = HeadTurn(angle, math.atan2(yx - xy, xx + yy))
+        self._angles.append(angle)
         self.rotation = pose
         self._history.append((now, pose))
         return correction
 
     @property
-    def known(self) -> bool:
-        """Whether `rotation` is the head's, and not just the last that was known."""
-        return self.rotation is not None and self._missed <= COASTING_STEPS
+    def speed(self) -> float:
+        """About any axis, over the last frame. It is 0 for a head that is still."""
+        speed = sum(self._angles) / len(self._angles) * RATE / STEP
+        return speed if speed > STILL else 0.0
 
     def _coasted(self, now: float) -> Array:
         (first, before), (second, after) = self._known[0], self._known[-1]

@@ -1,47 +1,70 @@
-"""The sources at each step of a stream."""
+"""The sources at each step of a stream: frame, noise, likelihood, tracker, and voice or sound."""
 
-from sbm_ros.audio.block import RATE
-from sbm_ros.audio.frame import FrameBlock
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sbm_ros.audio.block import RATE, WINDOW
+from sbm_ros.audio.echo.signature import tdoa_of
+from sbm_ros.audio.extractor import STEP
+from sbm_ros.audio.frame import Frame, FrameBlock, concatenate
+from sbm_ros.audio.noise_model import NoiseModel, by_band
 from sbm_ros.audio.voice_detection import VOICE_THRESHOLD, open_speech_detector
+from sbm_ros.core.arrays import Array
+from sbm_ros.core.directions import side_beyond
 from sbm_ros.core.errors import SbmError
-from sbm_ros.core.rotations import PoseLookup, no_pose
-from sbm_ros.localization.default import DefaultMapping
+from sbm_ros.core.rotations import PoseLookup, no_pose, to_fixed
+from sbm_ros.localization.interface import Estimate
+from sbm_ros.localization.likelihood import Whitener
 from sbm_ros.localization.locate import check_count, to_source
 from sbm_ros.localization.model import Model
-from sbm_ros.localization.sources import SourceFrame
+from sbm_ros.localization.sources import Source, SourceFrame
 from sbm_ros.localization.wiring import Wiring
+from sbm_ros.tracking.detection import AGE_S, detector_for
 from sbm_ros.tracking.head_motion import HeadMotion
-from sbm_ros.tracking.neck_noise import NeckNoise
-from sbm_ros.tracking.robot_remains import RobotRemains
-from sbm_ros.tracking.track_kinds import KindJudge
-from sbm_ros.tracking.voice_listener import VoiceListener
-from sbm_ros.tracking.voice_tracks import VoiceTracker
-from sbm_ros.tracking.window import Listener, WindowListener
+from sbm_ros.tracking.motion import turn_between
+from sbm_ros.tracking.speech import SpeechClassifier
+from sbm_ros.tracking.tracker import Detection, Track, Tracker
+
+# Two steps are analysed together (64 ms): windows any closer overlap, and add little.
+FRAME = 2 * STEP
+# The likelihood takes windows this many samples apart.
+HOP = 256
+# Under a loud person the robot is not always recognised, so it may be speaking for this long after.
+ROBOT_S = 1.5
+# A source is at the loudspeaker while its delays are within about this many samples: 8 degrees.
+SAME_TDOA = 1.0
 
 
 class StreamingLocalizer:
-    """Activity, localization, tracking and kind. Only indices and poses decide the results."""
+    """Only indices and poses decide the results."""
 
     def __init__(
         self, model: Model, sources: int | None = None, poses: PoseLookup = no_pose
     ) -> None:
-        """`sources` fixes how many sources are sought while there is sound; None counts them."""
+        """`sources` is the most that are reported at once; None leaves that to the model."""
         check_count(model, sources)
+        if model.settings.window != WINDOW or HOP % model.settings.hop:
+            raise SbmError(
+                f"A stream cannot be followed with the model's {model.settings}",
+                "Train the model again with this version",
+            )
         self._model, self._count, self._poses = model, sources, poses
-        self._detector, reason = open_speech_detector()
-        self.voice_detector_name = self._detector.name if self._detector else "none"
+        self._speech_detector, reason = open_speech_detector()
+        self.voice_detector_name = self._speech_detector.name if self._speech_detector else "none"
         self.fallback_reason = reason
         """Why every source is taken for a voice, and the remedy. None if the detector works."""
         self.voice_threshold = VOICE_THRESHOLD
         """From 0 to 1: how sure the detector must be for a source to be a voice."""
         self.wiring = Wiring(model.mapping)
-        self._tracker = VoiceTracker(model.calibrated)
+        self._tracker = Tracker()
         self._stream: int | None = None
         self._index = 0
         self._start_afresh()
 
     def push(self, block: FrameBlock) -> SourceFrame:
-        """The sources sounding at the end of `block`: voices, then things."""
+        """The sources sounding at the end of `block`: voices, then other sounds."""
         if len(block.frame.spectra) != (count := self._model.mapping.microphones):
             raise SbmError(
                 f"The model is for {count} microphones, and their audio is not among the features",
@@ -49,44 +72,117 @@ class StreamingLocalizer:
             )
         if block.stream != self._stream or block.index <= self._index:
             self._start_afresh()
-        elif block.index != self._index + len(block.frame) * self._model.settings.hop:
-            self._listener.interrupt()
-            self._judge.interrupt()
-        self._stream, self._index = block.stream, block.index
-        now, head, tracker = block.index / RATE, self._head, self._tracker
+        follows = block.index == self._index + STEP
+        self._stream, self._index, now = block.stream, block.index, block.index / RATE
+        if block.own_voice_leads is not None:
+            self._loudspeaker, self._robot_spoke = np.r_[0, block.own_voice_leads], now
+        if correction := self._head.advance(now, block.time):
+            self._tracker.rotate(*correction)
+        if block.index % FRAME:
+            self._half = block.frame
+        elif follows and self._half is not None:
+            self._analyse(concatenate([self._half, block.frame]), now, block.audio is not None)
+        else:
+            self._tracker.update(now, [], None)
+        if not follows and block.index % FRAME:
+            self._tracker.update(now, [], None)
 
-        if correction := head.advance(now, block.time):
-            tracker.rotate(*correction)
-        features = self._neck.discount(block.frame, head.turn.angle)
-        self.wiring.update_polarity(features)
-        features = self.wiring.correct(features)
-        self._judge.push(block.audio, features)
-        things = any(track.kind == "sound" for track in tracker.sounding())
-        heard = self._listener.push(features, head.turn, things)
-        heard = self._remains.without(now, block.own_voice_leads, heard, tracker.sounding())
-        self.wiring.update_gain([one.estimate for one in heard])
-        located = tracker.update(now, heard, head)
-        self._judge.judge(tracker.sounding(), located, self.voice_threshold)
-        tracker.settle_sides()
-
-        tracks = sorted(tracker.sounding(), key=lambda track: track.kind != "voice")
-        sources = tuple(
-            to_source(self._model, tracker.estimate(track, now, head), track.id, track.kind)
-            for track in tracks[: self._count or self._model.mapping.max_sources]
-        )
+        tracks = sorted(self._tracker.reported(), key=lambda track: track not in self._voices)
+        most = self._count or self._model.mapping.max_sources
+        sources = tuple(self._source(track, now) for track in tracks[:most])
         camera = self._model.camera
         size = None if camera is None else (camera.width, camera.height)
         return SourceFrame(block.time, block.index, sources, size, block.stream)
 
-    def _start_afresh(self) -> None:
-        mapping = self._model.mapping
-        self._listener: Listener = (
-            VoiceListener(mapping, self._count)
-            if isinstance(mapping, DefaultMapping)
-            else WindowListener(mapping, self._count)
+    def _analyse(self, frame: Frame, now: float, audible: bool) -> None:
+        if frame.live.sum() >= 2 and not np.array_equal(frame.live, self._live):
+            self._listen_to(frame.live)
+        self.wiring.update_polarity(frame)
+        frame = self.wiring.correct(frame)
+        windows = slice(HOP // self._model.settings.hop - 1, None, HOP // self._model.settings.hop)
+        snapshots = by_band(frame.spectra[self._live, windows].transpose(1, 2, 0))
+        snapshots = np.ascontiguousarray(snapshots)
+        mask, power = frame.mask[windows], frame.power[windows]
+        thin = replace(frame, mask=mask, power=power)
+        noise = self._noise.update(thin, snapshots, self._head.speed)
+        whitened = self._whitener.push(snapshots, mask, noise)
+        detections = self._detector.detect(frame, whitened, self._count)
+        if now - self._robot_spoke < ROBOT_S:
+            detections = [replace(one, own_voice=self._at_loudspeaker(one)) for one in detections]
+        rotation = self._head.at(now - (detections[0].age if detections else AGE_S))
+        takers = self._tracker.update(now, detections, rotation)
+        self._refined = {t: r for t, r in self._refined.items() if t.sounding}
+        better = self._detector.learn(takers, now)
+        for track, (estimate, heard_at) in better.items():
+            self._refine(track, estimate, heard_at, rotation)
+        self.wiring.update_gain([estimate for estimate, _ in better.values()])
+        self._voices = self._classifier.voices(
+            now,
+            whitened if audible else None,
+            list(zip(detections, takers, strict=True)),
+            self._tracker.reported(),
+            self.voice_threshold,
         )
+        for track in self._voices:
+            track.spoken_s += FRAME / RATE
+
+    def _at_loudspeaker(self, detection: Detection) -> float:
+        response, due = detection.response.T, self._loudspeaker[self._live]
+        apart = np.abs(tdoa_of(response[1:] * response[0].conj()) - (due[1:] - due[0])).max()
+        return math.exp(-((float(apart) / SAME_TDOA) ** 4))
+
+    def _refine(
+        self, track: Track, estimate: Estimate, heard_at: float, rotation: Array | None
+    ) -> None:
+        azimuth, elevation = estimate.direction.tolist()
+        in_front = math.asin(math.sin(azimuth))
+        self._refined[track] = estimate, in_front - heard_at
+        if not math.isnan(elevation):
+            fixed = (
+                estimate.direction if rotation is None else to_fixed(rotation, estimate.direction)
+            )
+            track.elevation, track.elevation_variance = (
+                float(fixed[1]),
+                float(estimate.covariance[1, 1]),
+            )
+        if estimate.side:
+            same = math.cos(azimuth) * math.cos(track.place(0.0, rotation)[0][0]) > 0
+            track.favour(0.5 * estimate.side * (1 if same else -1))
+
+    def _source(self, track: Track, now: float) -> Source:
+        direction, variances = track.place(now, self._head.rotation)
+        latest, offset = self._refined.get(track) or (track.detection.estimate, 0.0)
+        direction[0] = turn_between(
+            0, direction[0] + math.copysign(1, math.cos(direction[0])) * offset
+        )
+        level = math.isnan(latest.direction[1])
+        if level:
+            direction[1] = self._model.calibrated[1].mean()
+        outside = side_beyond(self._model.calibrated, direction)
+        if level:
+            direction[1] = np.nan
+        confidence = track.sounding * (0.5 if outside else 1)
+        estimate = Estimate(
+            direction, np.diag(variances), confidence, outside, systematic=latest.systematic
+        )
+        kind = "voice" if track in self._voices else "sound"
+        return to_source(self._model, estimate, track.id, kind)
+
+    def _listen_to(self, live: Array) -> None:
+        """Go on with the microphones that are `live` (C,)."""
+        self._live = live
+        self._detector = detector_for(self._model.mapping, live)
+        self._noise = NoiseModel(int(live.sum()))
+        self._whitener = Whitener(self._detector.diffuse)
+        self._classifier = SpeechClassifier(self._speech_detector)
+        for track in self._tracker.tracks:
+            track.sounding = 0.0
+
+    def _start_afresh(self) -> None:
+        self._tracker.tracks = []
         self._head = HeadMotion(self._poses)
-        self._neck = NeckNoise()
-        self._remains = RobotRemains(mapping)
-        self._judge = KindJudge(self._detector)
-        self._tracker.clear()
+        self._loudspeaker, self._robot_spoke = np.zeros(0), -math.inf
+        self._half: Frame | None = None
+        self._voices: set[Track] = set()
+        self._refined: dict[Track, tuple[Estimate, float]] = {}
+        self._listen_to(np.ones(self._model.mapping.microphones, bool))
