@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from sbm_ros.msg import BinauralAudio, BinauralFeatures, MultichannelAudio
+from sbm_ros.msg import BinauralAudio, BinauralFeatures, Frame, MultichannelAudio
 from sensor_msgs.msg import Image
 
 from benchmarks.live_robot import CHUNK, Recording, chunks_of, pictures_of, poses_of, robot
@@ -170,7 +170,7 @@ def watched(model, scene):
 def _watched(running):
     """Subscribe to everything: the visualizer's share then, and each topic's rate and bytes."""
     kinds = {"binaural_audio": BinauralAudio, "clean_audio": MultichannelAudio}
-    kinds |= {"features": BinauralFeatures, **RESULTS}
+    kinds |= {"frames": Frame, "features": BinauralFeatures, **RESULTS}
     topics = {f"`{name}`": (name, kind) for name, kind in (kinds | {"overlay": Image}).items()}
     counts, sizes = Counter(), Counter()
 

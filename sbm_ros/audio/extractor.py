@@ -128,7 +128,7 @@ class FeatureExtractor:
         if hidden is not None:
             audio, leads = self._remover.clean(heard, self._cancelled, hidden), self._remover.leads
             frame = frame.without(hidden)
-        return FrameBlock(frame, index, time, stream, audio, leads)
+        return FrameBlock(frame, index, time, stream, audio, leads, self._remover.residual_echo)
 
     def _lost_samples(self, index: int) -> Array | None:
         """(B,) whether each sample of the step before `index` was lost. None if none lately was."""
@@ -148,7 +148,10 @@ class FeatureExtractor:
 
 
 class FrameRebuilder:
-    """Gives another process the extractor's frames, from their binaural view and their audio."""
+    """Frames from a publisher that gives only their binaural view and their audio.
+
+    They differ from the extractor's in the first steps, and while the robot speaks.
+    """
 
     def __init__(self, settings: FeatureSettings) -> None:
         self._settings = settings
@@ -164,9 +167,7 @@ class FrameRebuilder:
         self._end = audio.stream, audio.index + length
         self._recent = np.concatenate([self._recent, audio.samples], axis=1)[:, -span:]
         frame = replace(view.frame, spectra=stft(self._recent, self._settings))
-        return replace(
-            view, frame=frame, audio=audio.samples, own_voice_leads=audio.own_voice_leads
-        )
+        return replace(view, frame=frame, own_voice_leads=audio.own_voice_leads, true_phase=True)
 
 
 def _finite(samples: Array) -> Array:

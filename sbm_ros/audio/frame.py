@@ -52,7 +52,7 @@ class Frame:
     spectra: Array
     """(C, T, F) complex64."""
     power: Array
-    """(T, F) float32: all microphones' power added up. At most the floor where it is masked."""
+    """(T, F) float32: all microphones' power added up. At most the floor where sound is masked."""
     mask: Array
     """(T, F) bool: false in digital silence, over lost audio, and for the robot's own voice."""
     noise_floor: Array
@@ -100,7 +100,7 @@ class Frame:
 
     def without(self, hidden: Array) -> "Frame":
         """Itself with the bins `hidden` (T, F) masked too."""
-        power = np.where(hidden, np.minimum(self.power, self.noise_floor), self.power)
+        power = np.where(hidden & self.mask, np.minimum(self.power, self.noise_floor), self.power)
         return replace(self, power=power, mask=self.mask & ~hidden)
 
 
@@ -118,10 +118,14 @@ class FrameBlock:
     audio: Array | None = None
     """(C, n) float32: the samples that the step adds, which end at `index`, less the robot's echo.
 
-    None where only the binaural view was given, whose spectra lack the phase that both ears share.
+    Only the extractor gives them. They go to other processes apart from the frame.
     """
     own_voice_leads: Array | None = None
     """As in `AudioBlock`."""
+    residual_echo: Array | None = None
+    """(T, F) float32: the power that the played audio is expected to have left in the frame."""
+    true_phase: bool = True
+    """False where only the binaural view was given, which lacks the phase that both ears share."""
 
     @property
     def audio_block(self) -> AudioBlock | None:

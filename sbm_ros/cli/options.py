@@ -15,6 +15,7 @@ from sbm_ros.data.audio_file import open_audio
 from sbm_ros.data.bags.topics import RobotOptions
 from sbm_ros.data.media import read_microphones
 from sbm_ros.tracking.head_pose import HEAD_FRAME, check_frame
+from sbm_ros.tracking.ignored_sectors import parse_sectors
 
 
 def add_model_argument(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +37,27 @@ def source_count(text: str) -> int | None:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is neither auto nor a number from 1 up")
     return int(text)
+
+
+def add_ignore_argument(parser: argparse.ArgumentParser) -> None:
+    """Add --ignore, a list of texts that `parse_sectors` takes."""
+    parser.add_argument(
+        "--ignore",
+        type=_sector,
+        action="append",
+        default=[],
+        metavar="AZ,WIDTH",
+        help="take voices from this sector for sounds, as a television's; degrees, repeatable",
+    )
+
+
+def _sector(text: str) -> str:
+    try:
+        if not parse_sectors(text):
+            raise argparse.ArgumentTypeError("it is empty. Give AZ,WIDTH, as in -60,20")
+    except SbmError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    return text
 
 
 def read_side_recording(path: Path, microphones: Microphones | None) -> Array:

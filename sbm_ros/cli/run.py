@@ -16,6 +16,7 @@ from sbm_ros.cli.live_options import (
     stay_on_this_host,
 )
 from sbm_ros.cli.options import (
+    add_ignore_argument,
     add_model_argument,
     add_noise_argument,
     add_robot_arguments,
@@ -69,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--composed", action="store_true", help="run all nodes in one process")
     add("--json", action="store_true", help="print a line of JSON for each step")
     add("--sources", type=source_count, metavar="auto|N", help="how many voices sound at once")
+    add_ignore_argument(parser)
     add_noise_argument(parser)
     add("--namespace", default=graph.NAMESPACE, help="of the nodes (default: %(default)s)")
     add("--params-file", type=Path, metavar="YAML", help="the nodes' other parameters")
@@ -172,6 +174,7 @@ def _parameters(args: argparse.Namespace, options: BagOptions) -> Parameters:
         "model": model_parameter(args.model),
         "noise": args.noise and str(args.noise.absolute()),
         "sources": args.sources,
+        "ignore": " ".join(args.ignore) or None,
         "fixed_frame": args.fixed_frame,
         "frame_id": args.frame_id,
         "playback_channel": args.playback_channel,

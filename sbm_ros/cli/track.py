@@ -13,6 +13,7 @@ from sbm_ros.cli.bag_options import add_bag_arguments
 from sbm_ros.cli.options import (
     add_camera_options,
     add_file_arguments,
+    add_ignore_argument,
     add_model_argument,
     add_noise_argument,
     add_robot_arguments,
@@ -33,6 +34,7 @@ from sbm_ros.output.annotated_video import Renderer
 from sbm_ros.output.json_lines import step_json
 from sbm_ros.output.turns import TurnAudio, TurnLog, summary, write_rttm
 from sbm_ros.pipeline import Pipeline, Step
+from sbm_ros.tracking.ignored_sectors import parse_sectors
 from sbm_ros.tracking.transforms import Transform
 from sbm_ros.vision.detectors import DETECTORS
 from sbm_ros.vision.face_tracking import FaceTracker
@@ -61,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="auto|N",
         help="how many voices sound whenever any does (default: auto, which counts them)",
     )
+    add_ignore_argument(parser)
     add_noise_argument(parser)
     add("--detector", choices=DETECTORS, default="auto", help="of faces (default: auto)")
     add("--weights", type=Path, metavar="ONNX", help="YuNet's (default: the installed ones)")
@@ -82,6 +85,7 @@ def run(args: argparse.Namespace) -> int:
     noise = read_noise(args.noise, source.microphones)
     poses = source.head_pose or no_pose
     pipeline = Pipeline(model, args.sources, noise, lambda: _tracker(args), poses)
+    pipeline.localizer.ignore = parse_sectors(" ".join(args.ignore))
     if (reason := pipeline.localizer.fallback_reason) is not None:
         logging.getLogger("sbm_ros").warning(reason)
     if camera is not None:

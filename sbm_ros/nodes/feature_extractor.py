@@ -1,4 +1,4 @@
-"""feature_extractor: level and phase differences, without the robot's own voice."""
+"""feature_extractor: the microphones' spectra at each step, without the robot's own voice."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,7 +8,7 @@ import scipy.fft  # noqa: F401 (loaded now, or the first chunk would wait for it
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
 from sbm_ros.core.errors import SbmError
-from sbm_ros.ros.audio_messages import CHANNELS, audio_topic, features_codec
+from sbm_ros.ros.audio_messages import CHANNELS, audio_topic, features_codec, frames_codec
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.inputs import from_node
 from sbm_ros.ros.node import SbmNode
@@ -19,7 +19,10 @@ from sbm_ros.ros.synchronizer import IndexSynchronizer
 
 
 class FeatureExtractorNode(SbmNode):
-    """The microphones, and what the robot tells of its voice, to `features` and `clean_audio`."""
+    """The microphones, and what the robot tells of its voice, to `frames` and `clean_audio`.
+
+    `features` is the frames' binaural view.
+    """
 
     def __init__(self, **options: Any) -> None:
         super().__init__("feature_extractor", **options)
@@ -38,6 +41,8 @@ class FeatureExtractorNode(SbmNode):
         playback = IndexSynchronizer(self, CHANNELS, "playback_audio", self._on_audio)
         self.receive(*audio_topic(self._microphones), playback.push, from_node("audio_input"))
         self.checks.append(self._check_own_voice)
+        # Before `features`, or a localizer would take that for another program's meanwhile.
+        self._frames = self.provide(frames_codec(model.settings), "frames")
         self._clean = self.provide(CHANNELS, "clean_audio")
         self._features = self.provide(features_codec(model.settings), "features")
 
@@ -52,6 +57,7 @@ class FeatureExtractorNode(SbmNode):
         for step in self._extractor.push(audio):
             if (clean := step.audio_block) is not None:
                 self._clean.send(clean, frame_id)
+            self._frames.send(step, frame_id)
             self._features.send(step, frame_id)
 
     def _check_own_voice(self) -> Check:

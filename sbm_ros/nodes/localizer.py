@@ -2,25 +2,23 @@
 
 from typing import Any
 
-from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.extractor import FrameRebuilder
 from sbm_ros.audio.frame import FrameBlock
 from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.sources import MAX_SOURCES
-from sbm_ros.ros.audio_messages import CHANNELS, end_index, features_codec
 from sbm_ros.ros.checks import Check, Level
 from sbm_ros.ros.conversions import SOURCES
-from sbm_ros.ros.inputs import from_node
+from sbm_ros.ros.frame_topics import FrameTopics
 from sbm_ros.ros.node import SbmNode
 from sbm_ros.ros.parameters import declare, declare_model
 from sbm_ros.ros.process import run_nodes
-from sbm_ros.ros.synchronizer import IndexSynchronizer, only_sounds
+from sbm_ros.ros.synchronizer import only_sounds
 from sbm_ros.ros.tf_topics import TfTopics
+from sbm_ros.tracking.ignored_sectors import parse_sectors
 from sbm_ros.tracking.stream_localizer import StreamingLocalizer
 
 
 class LocalizerNode(SbmNode):
-    """`features` and `clean_audio` to `sources`, and the things among them to `sounds`."""
+    """`frames` to `sources`, and those of them that are no voices to `sounds`."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__("localizer", **options)
@@ -28,7 +26,6 @@ class LocalizerNode(SbmNode):
         count = declare(
             self, "sources", 0, "How many voices sound at once; 0 counts them", (0, MAX_SOURCES)
         )
-        self._rebuilder = FrameRebuilder(model.settings)
         self._poses = TfTopics(self)
         self._localizer = localizer = StreamingLocalizer(model, count or None, self._poses)
         localizer.voice_threshold = declare(
@@ -39,17 +36,26 @@ class LocalizerNode(SbmNode):
             (0.0, 1.0),
             on_change=lambda value: setattr(localizer, "voice_threshold", value),
         )
-        self._audio = IndexSynchronizer(self, CHANNELS, "clean_audio", self._on_features, end_index)
-        silence = from_node("feature_extractor")
-        self.receive(features_codec(model.settings), "features", self._audio.push, silence)
+        ignored = declare(
+            self,
+            "ignore",
+            "",
+            'Sectors whose voices are sounds, each as AZ,WIDTH in degrees: "-60,20 170,30"',
+            on_change=self._ignore,
+            numbers=True,
+            validate=parse_sectors,
+        )
+        self._ignore(ignored)
+        self._input = FrameTopics(self, model.settings, self._on_frame)
         self.checks += [self._check_detector, self._check_wiring]
         self._sounds = self.provide(SOURCES, "sounds")
         self._sources = self.provide(SOURCES, "sources")
 
-    def _on_features(self, block: FrameBlock, audio: AudioBlock | None, frame_id: str) -> None:
+    def _ignore(self, sectors: str) -> None:
+        self._localizer.ignore = parse_sectors(sectors)
+
+    def _on_frame(self, block: FrameBlock, frame_id: str) -> None:
         self._poses.set_head_frame(frame_id)
-        if block.audio is None and audio is not None:
-            block = self._rebuilder.push(block, audio)
         frame = self._localizer.push(block)
         self._sounds.send(only_sounds(frame), frame_id)
         self._sources.send(frame, frame_id)
@@ -62,7 +68,7 @@ class LocalizerNode(SbmNode):
 
     def _check_detector(self) -> Check:
         name, reason = self._localizer.voice_detector_name, self._localizer.fallback_reason
-        if reason is None and self._audio.missing:
+        if reason is None and self._input.lacks_audio:
             reason = str(
                 SbmError(
                     f"Features come without {self.resolve_topic_name('clean_audio')}, so voices "

@@ -1,4 +1,4 @@
-"""Audio and features as messages, and back without loss."""
+"""Audio and frames as messages, and back without loss. `features` is a view of a frame."""
 
 import array
 from dataclasses import replace
@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from sbm_ros.audio.block import AudioBlock
-from sbm_ros.audio.frame import FeatureSettings, FrameBlock, from_binaural
+from sbm_ros.audio.frame import FeatureSettings, FrameBlock, from_binaural, make_frame
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
 from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.msg import BinauralAudio, BinauralFeatures, MultichannelAudio, VoiceAudio
+from sbm_ros.msg import Frame as FrameMessage
 from sbm_ros.ros.conversions import header, require
 from sbm_ros.ros.outputs import Codec
 from sbm_ros.separation.blocks import VoiceBlock
@@ -43,11 +44,8 @@ def channels_from_msg(message: MultichannelAudio) -> AudioBlock:
     whole = message.channels and not len(message.samples) % message.channels
     require(whole, MultichannelAudio, "its samples do not fit its channels")
     shape = message.channels, len(message.samples) // message.channels
-    leads = _view(message.own_voice_leads)
-    fitting = len(leads) in (0, message.channels - 1) and np.isfinite(leads).all()
-    require(fitting, MultichannelAudio, "its own_voice_leads do not fit its channels")
     block = _block(message, _view(message.samples).reshape(shape))
-    return replace(block, own_voice_leads=leads) if len(leads) else block
+    return replace(block, own_voice_leads=_own_voice_leads(message))
 
 
 def voice_to_msg(block: VoiceBlock, frame_id: str) -> VoiceAudio:
@@ -69,43 +67,105 @@ def playback_of(block: AudioBlock) -> AudioBlock:
     return replace(block, samples=np.atleast_2d(np.asarray(block.playback)), playback=None)
 
 
+def frame_to_msg(settings: FeatureSettings, block: FrameBlock, frame_id: str) -> FrameMessage:
+    """All but the block's `audio`, which goes on `clean_audio`."""
+    frame = block.frame
+    message = FrameMessage(
+        **_position(block, frame_id),
+        **_settings_fields(settings),
+        channels=len(frame.spectra),
+        spectra=_complex_floats(frame.spectra),
+        mask=_flags(frame.mask),
+        noise_floor=_floats(frame.noise_floor),
+    )
+    if block.residual_echo is not None:
+        message.residual_echo = _floats(block.residual_echo)
+    if block.own_voice_leads is not None:
+        message.own_voice_leads = _floats(block.own_voice_leads)
+    return message
+
+
+def frame_from_msg(settings: FeatureSettings, message: FrameMessage) -> FrameBlock:
+    """The block, if it was made with `settings`. Its power follows from the rest."""
+    _check_settings(settings, message)
+    spectra, floor, echo = map(_view, (message.spectra, message.noise_floor, message.residual_echo))
+    mask, bins = np.frombuffer(message.mask, np.uint8), settings.window // 2
+    fitting = (
+        0 < len(spectra) == 2 * message.channels * len(mask)
+        and len(mask) % bins == 0
+        and len(floor) == bins
+        and len(echo) in (0, len(mask))
+    )
+    require(fitting, FrameMessage, "its arrays do not fit its window and its channels")
+    _check_values(FrameMessage, [spectra], [floor, echo])
+    whole = make_frame(
+        spectra.view(np.complex64).reshape(message.channels, -1, bins), floor, settings
+    )
+    return FrameBlock(
+        whole if mask.all() else whole.without(mask.reshape(-1, bins) == 0),
+        message.index,
+        stamp_seconds(message.header),
+        message.stream,
+        own_voice_leads=_own_voice_leads(message),
+        residual_echo=echo.reshape(-1, bins) if len(echo) else None,
+    )
+
+
 def features_to_msg(
     settings: FeatureSettings, block: FrameBlock, frame_id: str
 ) -> BinauralFeatures:
     features = block.frame
     return BinauralFeatures(
         **_position(block, frame_id),
-        window=settings.window,
-        hop=settings.hop,
-        gate_db=float(settings.gate_db),
+        **_settings_fields(settings),
         ild=_floats(features.ild),
-        ipd=_floats(np.ascontiguousarray(features.ipd, np.complex64).view(np.float32)),
+        ipd=_complex_floats(features.ipd),
         power=_floats(features.power),
-        active=array.array("B", features.active.astype(np.uint8).tobytes()),
+        active=_flags(features.active),
         noise_floor=_floats(features.noise_floor),
     )
 
 
 def features_from_msg(settings: FeatureSettings, message: BinauralFeatures) -> FrameBlock:
     """The block of two ears, if it was made with `settings`. See `FrameRebuilder` for the rest."""
-    if (theirs := FeatureSettings(message.window, message.hop, message.gate_db)) != settings:
-        raise SbmError(
-            f"The features were made with {theirs}, and the model needs {settings}",
-            "Give feature_extractor and localizer the same model",
-        )
+    _check_settings(settings, message)
     ild, ipd, power, floor = map(
         _view, (message.ild, message.ipd, message.power, message.noise_floor)
     )
     active, bins = np.frombuffer(message.active, np.uint8), settings.window // 2
     fitting = 0 < len(ild) == len(ipd) / 2 == len(power) == len(active) and len(ild) % bins == 0
     require(fitting and len(floor) == bins, BinauralFeatures, "its arrays do not fit its window")
-    finite = np.isfinite(np.concatenate([ild, ipd, power, floor])).all()
-    require(finite, BinauralFeatures, "it holds NaN or infinite values")
-    require(min(power.min(), floor.min()) >= 0, BinauralFeatures, "it holds a negative power")
+    _check_values(BinauralFeatures, [ild, ipd], [power, floor])
     shape = -1, bins
     phases = ipd.view(np.complex64).reshape(shape)
     frame = from_binaural(ild.reshape(shape), phases, power.reshape(shape), floor, settings)
-    return FrameBlock(frame, message.index, stamp_seconds(message.header), message.stream)
+    time = stamp_seconds(message.header)
+    return FrameBlock(frame, message.index, time, message.stream, true_phase=False)
+
+
+def _settings_fields(settings: FeatureSettings) -> dict[str, Any]:
+    return {"window": settings.window, "hop": settings.hop, "gate_db": float(settings.gate_db)}
+
+
+def _check_settings(settings: FeatureSettings, message: Any) -> None:
+    if (theirs := FeatureSettings(message.window, message.hop, message.gate_db)) != settings:
+        raise SbmError(
+            f"The features were made with {theirs}, and the model needs {settings}",
+            "Give feature_extractor and localizer the same model",
+        )
+
+
+def _check_values(kind: Any, signed: list[Array], powers: list[Array]) -> None:
+    finite = all(np.isfinite(values).all() for values in signed + powers)
+    require(finite, kind, "it holds NaN or infinite values")
+    require(all(power.min(initial=0) >= 0 for power in powers), kind, "it holds a negative power")
+
+
+def _own_voice_leads(message: Any) -> Array | None:
+    leads = _view(message.own_voice_leads)
+    fitting = len(leads) in (0, message.channels - 1) and np.isfinite(leads).all()
+    require(fitting, type(message), "its own_voice_leads do not fit its channels")
+    return leads if len(leads) else None
 
 
 def _position(block: AudioBlock | FrameBlock | VoiceBlock, frame_id: str) -> dict[str, Any]:
@@ -123,13 +183,27 @@ def _floats(values: Array) -> "array.array[float]":
     return array.array("f", np.asarray(values, np.float32).tobytes())
 
 
+def _complex_floats(values: Array) -> "array.array[float]":
+    return _floats(np.ascontiguousarray(values, np.complex64).view(np.float32))
+
+
+def _flags(values: Array) -> "array.array[int]":
+    return array.array("B", values.astype(np.uint8).tobytes())
+
+
 def _view(field: "array.array[float]") -> Array:
     return np.frombuffer(field, np.float32)
 
 
 @lru_cache
-def features_codec(settings: FeatureSettings) -> Codec[FrameBlock]:
+def frames_codec(settings: FeatureSettings) -> Codec[FrameBlock]:
     """One object for equal `settings`, so that composed nodes can tell that they agree."""
+    return Codec(FrameMessage, partial(frame_to_msg, settings), partial(frame_from_msg, settings))
+
+
+@lru_cache
+def features_codec(settings: FeatureSettings) -> Codec[FrameBlock]:
+    """As `frames_codec`, for the binaural view."""
     return Codec(
         BinauralFeatures, partial(features_to_msg, settings), partial(features_from_msg, settings)
     )

@@ -58,8 +58,8 @@ NODES = (
     ),
     NodeSpec(
         "localizer",
-        ("features", "clean_audio"),
-        "model sources voice_threshold fixed_frame",
+        ("frames",),
+        "model sources voice_threshold ignore fixed_frame",
         needs_model=True,
     ),
     NodeSpec(

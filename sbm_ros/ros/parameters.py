@@ -43,9 +43,8 @@ class LiveParameter:
     """One that may be set while its node runs."""
 
     checked: Callable[[Any], Any]
-    """Gives the value to use, or None for one that is refused."""
+    """Gives the value to use, or raises `SbmError`."""
     on_change: Callable[[Any], None]
-    refusal: SbmError
 
 
 class ParameterNode(Node):
@@ -68,11 +67,13 @@ def declare(
     choices: Sequence[str] = (),
     on_change: Callable[[Value], None] | None = None,
     numbers: bool = False,
+    validate: Callable[[Value], object] | None = None,
 ) -> Value:
     """The parameter's value, of the type of `default`. `limits` are inclusive.
 
     It is read-only, unless there is an `on_change` to give a new value to. With `numbers`,
-    text may be given as a whole number or a list of them.
+    text may be given as a whole number or a list of them. `validate` raises `SbmError` for a
+    value of the right type that is no use.
     """
     kind = type(default)
     allowed = f"one of {', '.join(choices)}" if choices else _KINDS[kind]
@@ -98,7 +99,7 @@ def declare(
         raise refusal from error
 
     def checked(value: Any) -> Any:
-        """`value` as a `kind`, or None if it is not allowed."""
+        """`value` as a `kind`, if it is allowed."""
         if kind is float and type(value) is int:
             value = float(value)
         elif kind is list and isinstance(value, Sequence) and not isinstance(value, str):
@@ -112,24 +113,30 @@ def declare(
             or (limits and not all(limits[0] <= item <= limits[1] for item in items))
             or (choices and value not in choices)
         )
-        return None if wrong else value
+        if wrong:
+            raise refusal
+        try:
+            if validate is not None:
+                validate(value)
+        except SbmError as error:
+            raise SbmError(f"The parameter {name} is wrong: {error.cause}", error.remedy) from None
+        return value
 
-    value: Value | None = checked(node.get_parameter(name).value)
-    if value is None:
-        raise refusal
+    value: Value = checked(node.get_parameter(name).value)
     if on_change is not None:
-        node.live_parameters[name] = LiveParameter(checked, on_change, refusal)
+        node.live_parameters[name] = LiveParameter(checked, on_change)
     return value
 
 
 def apply_changes(live: Mapping[str, LiveParameter], parameters: list[Any]) -> SetParametersResult:
     """Answer a request to set `parameters`. If one is refused, none is changed."""
-    changes = [(live[new.name], new.value) for new in parameters if new.name in live]
-    for parameter, value in changes:
-        if parameter.checked(value) is None:
-            return SetParametersResult(successful=False, reason=str(parameter.refusal))
-    for parameter, value in changes:
-        parameter.on_change(parameter.checked(value))
+    asked = [(live[new.name], new.value) for new in parameters if new.name in live]
+    try:
+        changes = [(parameter.on_change, parameter.checked(value)) for parameter, value in asked]
+    except SbmError as error:
+        return SetParametersResult(successful=False, reason=str(error))
+    for on_change, value in changes:
+        on_change(value)
     return SetParametersResult(successful=True)
 
 

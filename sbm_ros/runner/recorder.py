@@ -31,7 +31,7 @@ RAW_RATE = 5e6
 # Two seconds of video may wait for the disk.
 IMAGE_DEPTH = 50
 
-# Features and the overlay are left out: they are large, and a replay makes them again.
+# Frames, features and the overlay are left out: they are large, and a replay makes them again.
 RESULTS = {
     "sources": SoundSourceArray,
     "sounds": SoundSourceArray,

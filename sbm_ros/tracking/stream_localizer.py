@@ -23,6 +23,7 @@ from sbm_ros.localization.sources import Source, SourceFrame
 from sbm_ros.localization.wiring import Wiring
 from sbm_ros.tracking.detection import AGE_S, detector_for
 from sbm_ros.tracking.head_motion import HeadMotion
+from sbm_ros.tracking.ignored_sectors import Sector, is_ignored
 from sbm_ros.tracking.motion import turn_between
 from sbm_ros.tracking.speech import SpeechClassifier
 from sbm_ros.tracking.tracker import Detection, Track, Tracker
@@ -57,6 +58,8 @@ class StreamingLocalizer:
         """Why every source is taken for a voice, and the remedy. None if the detector works."""
         self.voice_threshold = VOICE_THRESHOLD
         """From 0 to 1: how sure the detector must be for a source to be a voice."""
+        self.ignore: tuple[Sector, ...] = ()
+        """A voice from one of these is given as a sound."""
         self.wiring = Wiring(model.mapping)
         self._tracker = Tracker()
         self._stream: int | None = None
@@ -67,7 +70,7 @@ class StreamingLocalizer:
         """The sources sounding at the end of `block`: voices, then other sounds."""
         if len(block.frame.spectra) != (count := self._model.mapping.microphones):
             raise SbmError(
-                f"The model is for {count} microphones, and their audio is not among the features",
+                f"The model is for {count} microphones, the frame has {len(block.frame.spectra)}",
                 "Give every node the same model, and play `clean_audio` along with `features`",
             )
         if block.stream != self._stream or block.index <= self._index:
@@ -81,7 +84,7 @@ class StreamingLocalizer:
         if block.index % FRAME:
             self._half = block.frame
         elif follows and self._half is not None:
-            self._analyse(concatenate([self._half, block.frame]), now, block.audio is not None)
+            self._analyse(concatenate([self._half, block.frame]), now, block.true_phase)
         else:
             self._tracker.update(now, [], None)
         if not follows and block.index % FRAME:
@@ -125,6 +128,7 @@ class StreamingLocalizer:
         )
         for track in self._voices:
             track.spoken_s += FRAME / RATE
+        self._voices = {track for track in self._voices if not is_ignored(track, self.ignore, now)}
 
     def _at_loudspeaker(self, detection: Detection) -> float:
         response, due = detection.response.T, self._loudspeaker[self._live]

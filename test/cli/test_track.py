@@ -124,3 +124,27 @@ def test_bad_arguments_name_the_cause(capsys, model_path, media, tmp_path, argum
     status, out, err = track(capsys, model_path, media[0], *words)
     assert status == 1 and message in err and not out
     assert not list(tmp_path.iterdir())
+
+
+def test_voices_from_ignored_sectors_are_sounds_and_take_no_turn(capsys, model_path, media):
+    def talkers(*flags):
+        status, out, _ = track(capsys, model_path, media[0], "--json", *flags)
+        lines = lines_of(out)
+        heard = {source["azimuth_deg"] > 0 for line in lines for source in line["sources"]}
+        assert status == 0 and heard == {True, False}
+        return {
+            "left" if line["talker"]["azimuth_deg"] > 0 else "right"
+            for line in lines
+            if line["talker"]
+        }
+
+    assert talkers("--ignore", "-20,40") == {"left"}
+    assert talkers("--ignore", "20,40", "--ignore", "-20,40") == set()
+
+
+@pytest.mark.parametrize("command", [["track", "pair", "talk.wav"], ["run", "pair"]])
+@pytest.mark.parametrize("sector", ["-60", "-60,0", "left,20", ""])
+def test_a_bad_sector_is_refused_with_an_example(capsys, command, sector):
+    with pytest.raises(SystemExit) as refusal:
+        main([*command, "--ignore", sector])
+    assert refusal.value.code == 2 and "as in -60,20" in capsys.readouterr().err

@@ -8,27 +8,32 @@ from threading import Event
 import numpy as np
 import pytest
 import rclpy
+import yaml
 from geometry_msgs.msg import PointStamped, TransformStamped
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.executors import MultiThreadedExecutor, SingleThreadedExecutor
 from rclpy.parameter import Parameter
-from sbm_ros.msg import BinauralFeatures, SoundSourceArray, SpeakerArray
+from sbm_ros.msg import BinauralFeatures, Frame, MultichannelAudio, SoundSourceArray, SpeakerArray
 from support.drivers import Robot, repeating
+from support.four_microphones import PLACES, RADIUS, studio
 from support.ros import until
 from tf2_msgs.msg import TFMessage
 
 from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
+from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.model_file import load_model
 from sbm_ros.localization.sources import Source, SourceFrame
 from sbm_ros.nodes.calibrator import CalibratorNode
 from sbm_ros.nodes.composed import node_classes
+from sbm_ros.nodes.feature_extractor import FeatureExtractorNode
 from sbm_ros.nodes.fusion import FusionNode
 from sbm_ros.nodes.localizer import LocalizerNode
 from sbm_ros.ros import audio_messages, conversions, executor
 from sbm_ros.ros.checks import Level
 from sbm_ros.ros.outputs import Composition
 from sbm_ros.ros.process import ros_session
+from sbm_ros.simulation.samples import speech
 from sbm_ros.simulation.scene import LEFT
 
 PIPELINE = node_classes([]).values()
@@ -116,9 +121,8 @@ def test_all_the_nodes_name_the_speaking_face(
 
 
 def test_a_localizer_alone_under_rclpy_spin_answers_features(client, model_path, scene):
-    model = load_model(model_path)
-    steps = FeatureExtractor(model.settings, model.noise_floor).push(AudioBlock(scene.audio, 0, 5))
-    codec = audio_messages.features_codec(model.settings)
+    settings, steps = steps_of(model_path, scene.audio)
+    codec = audio_messages.features_codec(settings)
     with running([LocalizerNode], rclpy_spin, model=str(model_path)) as nodes:
         namespace = nodes[0].get_namespace()
         sources = client.collect(SoundSourceArray, f"{namespace}/sources")
@@ -129,6 +133,101 @@ def test_a_localizer_alone_under_rclpy_spin_answers_features(client, model_path,
             check = client.check(nodes[0], "voice_detector", lambda one: one.level == Level.WARN)
     assert found[0].u == pytest.approx(LEFT.mouth[0], abs=25)
     assert "clean_audio" in check.message
+
+
+def steps_of(model_path, audio):
+    model = load_model(model_path)
+    extractor = FeatureExtractor(model.settings, model.noise_floor)
+    return model.settings, extractor.push(AudioBlock(audio, 0, 5))
+
+
+def test_beside_an_idle_extractor_another_programs_features_and_audio_are_localized(
+    client, tmp_path
+):
+    head = tmp_path / "head.yaml"
+    head.write_text(yaml.safe_dump({"microphones": PLACES.tolist(), "radius": RADIUS}))
+    room = studio()
+    heard = room.play(np.pad(speech(1.5), (8000, 0)), np.radians([130, 0]))
+    settings, steps = steps_of(head, heard + room.background(heard.shape[1]))
+    with running([FeatureExtractorNode, LocalizerNode], model=str(head)) as (extractor, localizer):
+        namespace = localizer.get_namespace()
+        sources = client.collect(SoundSourceArray, f"{namespace}/sources")
+        sounds = client.collect(SoundSourceArray, f"{namespace}/sounds")
+        client.connected(localizer, "sources")
+        client.connected(localizer, "sounds")
+        client.connected(extractor, "frames")
+        for view in "features", "clean_audio":
+            client.check(extractor, view, lambda check: not int(check.values["subscribers"]))
+            assert client.last_check(localizer, view)
+        features = client.publisher(BinauralFeatures, f"{namespace}/features")
+        audio = client.publisher(MultichannelAudio, f"{namespace}/clean_audio")
+        for step in steps:
+            audio.publish(audio_messages.CHANNELS.encode(step.audio_block, "head"))
+            features.publish(audio_messages.features_codec(settings).encode(step, "head"))
+        until(lambda: len(sources) == len(sounds) == len(steps), client.faults)
+    assert np.degrees(sources[-1].sources[0].azimuth) == pytest.approx(130, abs=5)
+    assert not sounds[-1].sources
+
+
+def test_a_step_that_comes_on_both_topics_is_answered_once(client, model_path, scene):
+    settings, steps = steps_of(model_path, scene.audio[:, :16_000])
+    codecs = audio_messages.features_codec(settings), audio_messages.frames_codec(settings)
+    with running([LocalizerNode], model=str(model_path)) as (node,):
+        namespace = node.get_namespace()
+        sources = client.collect(SoundSourceArray, f"{namespace}/sources")
+        client.connected(node, "sources")
+        # As a bag of every topic does, whose publishers are discovered one after the other.
+        features = client.publisher(BinauralFeatures, f"{namespace}/features")
+        frames = client.publisher(Frame, f"{namespace}/frames")
+        for step in steps[:10]:
+            features.publish(codecs[0].encode(step, "head"))
+            frames.publish(codecs[1].encode(step, "head"))
+        until(lambda: not features.get_subscription_count(), "the change to `frames`")
+        for step in steps[len(sources) :] + steps[:3]:  # and the bag loops
+            frames.publish(codecs[1].encode(step, "head"))
+        until(lambda: len(sources) >= len(steps) + 3, client.faults)
+    assert [message.index for message in sources] == [step.index for step in steps + steps[:3]]
+
+
+def test_sectors_are_ignored_refused_and_cleared_live(client, model_path, scene):
+    settings, steps = steps_of(model_path, scene.audio[:, :32_000])
+    with running([LocalizerNode], model=str(model_path), ignore="20,40") as (node,):
+        namespace = node.get_namespace()
+        sources = client.collect(SoundSourceArray, f"{namespace}/sources")
+        sounds = client.collect(SoundSourceArray, f"{namespace}/sounds")
+        client.connected(node, "sources")
+        client.connected(node, "sounds")
+        frames = client.publisher(Frame, f"{namespace}/frames")
+
+        def hears_a_voice():
+            sources.clear()
+            sounds.clear()
+            for step in steps:
+                frames.publish(audio_messages.frames_codec(settings).encode(step, "head"))
+            until(lambda: len(sources) == len(sounds) == len(steps), client.faults)
+            assert sources[-1].sources
+            return not sounds[-1].sources
+
+        def ignore(value):
+            asked = [Parameter("ignore", value=value).to_parameter_msg()]
+            service = f"{namespace}/localizer/set_parameters_atomically"
+            return client.call(SetParametersAtomically, service, parameters=asked).result
+
+        assert not hears_a_voice()
+        for bad in "20", "-60,20 20,0", 20, 20.0, True:
+            result = ignore(bad)
+            assert not result.successful and "parameter ignore" in result.reason
+        assert not hears_a_voice()
+        assert ignore("").successful and hears_a_voice()
+        assert ignore([-60.0, 20.0, 20.0, 40.0]).successful and not hears_a_voice()
+
+
+def test_a_bad_sector_keeps_the_localizer_from_starting(client, model_path):
+    with (
+        pytest.raises(SbmError, match="ignore is wrong: '20,0' has a width"),
+        running([LocalizerNode], model=str(model_path), ignore="20,0"),
+    ):
+        pass
 
 
 def test_the_calibrator_under_rclpy_spin_hears_the_microphones(client, scene, tmp_path):
@@ -150,7 +249,7 @@ def test_composed_nodes_make_an_inner_message_only_for_a_subscriber(
         speakers = client.collect(SpeakerArray, f"{namespace}/speakers")
         with Robot(client, namespace).playing(scene.audio):
             until(lambda: any(one.speakers for one in list(speakers)), client.faults)
-            assert not made and not client.node.count_subscribers(f"{namespace}/features")
+            assert not made and not client.node.count_subscribers(f"{namespace}/frames")
             features = client.collect(BinauralFeatures, f"{namespace}/features")
             assert len(until(lambda: features, "features")[0].noise_floor) == 512
 

@@ -41,10 +41,10 @@ def test_it_works_only_for_a_subscriber_and_gives_what_the_library_does(client, 
         client.collect(AudioData, topic),
         client.collect(VoiceAudio, "/robot/voice_audio"),
     )
-    outputs = ["binaural_audio"], ["features", "clean_audio"], ["sources", "sounds"], ["speakers"]
+    outputs = ["binaural_audio"], ["frames", "clean_audio"], ["sources", "sounds"], ["speakers"]
     for node, topics in zip(before, outputs, strict=True):
         for name in topics:
-            client.connected(node, name, 1 + (name in ("clean_audio", "sounds")))
+            client.connected(node, name, 1 + (name == "sounds"))
     for name in ("talker_audio/audio", "talker_audio/audio_stamped", "voice_audio"):
         client.connected(separator, name)
 

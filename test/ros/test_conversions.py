@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 from sbm_ros.msg import SoundSource
+from support.four_microphones import studio
+from support.robot_voice import CHEST
 from support.streams import START, noise
 
-from sbm_ros.audio.block import AudioBlock
+from sbm_ros.audio.block import AudioBlock, Playback, RobotSpeaking
 from sbm_ros.audio.extractor import FeatureExtractor
 from sbm_ros.audio.frame import FeatureSettings, FrameBlock
 from sbm_ros.core.errors import SbmError
@@ -18,7 +20,8 @@ from sbm_ros.core.stamps import stamp_seconds
 from sbm_ros.fusion.speakers import Speaker, SpeakerFrame
 from sbm_ros.localization.sources import Source, SourceFrame
 from sbm_ros.ros import conversions as to
-from sbm_ros.ros.audio_messages import CHANNELS, EARS, features_codec
+from sbm_ros.ros.audio_messages import CHANNELS, EARS, features_codec, frames_codec
+from sbm_ros.simulation.samples import speech
 from sbm_ros.vision.faces import Face, FaceFrame
 
 TIME = START + 1 / 3
@@ -83,12 +86,58 @@ def test_every_bit_comes_back(value):
     assert bits(read(received)) == bits(value)
 
 
+@pytest.mark.parametrize("means", ["playback", "flag"])
+def test_every_bit_of_a_frame_comes_back_whatever_masks_it(means):
+    room, said = studio(), np.pad(speech(2.0, voice=2), (12_000, 0))
+    heard = room.play(said, CHEST, 0.3) + room.background(len(said))
+    heard[:, :4000] = heard[2] = 0
+    # With no floor, digital silence has more power than the floor.
+    extractor, codec = FeatureExtractor(SETTINGS, np.zeros(512, "f4")), frames_codec(SETTINGS)
+    if means == "playback":
+        extractor.push_playback(Playback(said / 20, -0.1))
+    else:
+        extractor.push_robot_speaking(RobotSpeaking(True, 0.7))
+    steps = extractor.push(AudioBlock(heard[:, :8000], 0, 0.0, 7))
+    steps += extractor.push(AudioBlock(heard[:, 8160:], 8160, 0.51, 7))
+    for step in steps:
+        wire = serialize_message(codec.encode(step, "head"))
+        received = codec.decode(deserialize_message(wire, codec.kind))
+        assert received.time == pytest.approx(step.time, rel=0, abs=1e-9)
+        assert bits(received) == bits(dataclasses.replace(step, audio=None, time=received.time))
+    kept = {float(step.frame.mask.mean()) for step in steps}
+    assert {0.0, 1.0} < kept
+    told = [step.residual_echo if means == "playback" else step.own_voice_leads for step in steps]
+    assert told[0] is None and told[-1] is not None
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda message: message.spectra.pop(), "do not fit"),
+        (lambda message: message.mask.pop(), "do not fit"),
+        (lambda message: message.noise_floor.pop(), "do not fit"),
+        (lambda message: message.residual_echo.append(1.0), "do not fit"),
+        (lambda message: message.own_voice_leads.extend([1.0, 2.0]), "do not fit"),
+        (lambda message: setattr(message, "channels", 0), "do not fit"),
+        (lambda message: message.spectra.__setitem__(9, math.nan), "NaN or infinite"),
+        (lambda message: message.noise_floor.__setitem__(9, -1.0), "negative power"),
+        (lambda message: setattr(message, "hop", 256), "the same model"),
+    ],
+)
+def test_a_broken_frame_is_refused(damage, words):
+    codec = frames_codec(SETTINGS)
+    damage(message := codec.encode(FEATURES, "head"))
+    with pytest.raises(SbmError, match=words):
+        codec.decode(message)
+
+
 def test_the_features_alone_give_two_ears_their_cues():
     message, read = encoded(FEATURES)
     sent, received = FEATURES.frame, read(message).frame
     np.testing.assert_allclose(received.ild, sent.ild, atol=0.05)
     np.testing.assert_allclose(received.ipd, sent.ipd, atol=1e-5)
     assert bits(received.active) == bits(sent.active)
+    assert not read(message).true_phase
 
 
 @pytest.mark.parametrize("time", [0.0, -0.0025, 0.9999999999, 3.52, START + 0.999999])
@@ -113,6 +162,8 @@ def test_fields_mean_what_their_comments_say():
         assert code == getattr(SoundSource, f"OUTSIDE_{side.upper()}")
     features, phase = encoded(FEATURES)[0], FEATURES.frame.ipd[1, 2]
     assert features.ipd[2 * (512 + 2) :][:2].tolist() == [phase.real, phase.imag]
+    frame, value = frames_codec(SETTINGS).encode(FEATURES, "head"), FEATURES.frame.spectra[1, 2, 3]
+    assert frame.spectra[2 * ((4 + 2) * 512 + 3) :][:2].tolist() == [value.real, value.imag]
 
 
 @pytest.mark.parametrize(

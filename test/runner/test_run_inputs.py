@@ -51,6 +51,20 @@ def test_without_json_a_line_says_who_speaks_and_where(tmp_path, capfd):
     assert "voice 1 speaks" in first and first.endswith(": to the right")
 
 
+def test_an_ignored_sector_reaches_the_localizer(tmp_path, capsys):
+    write_bag(tmp_path / "bag", np.hstack([respeaker_audio(-175), respeaker_audio(40)]))
+    flags = "--ignore", "-60,20", "--ignore", "175,40"
+    expected = track(capsys, "respeaker_usb", tmp_path / "bag", *flags)
+    with sbm_run(
+        "respeaker_usb", "--bag", tmp_path / "bag", "--rate", 0, "--composed", *flags
+    ) as run:
+        assert run.wait() == 0, run.log
+        assert_same(run.lines, expected)
+    found = [source for line in expected for source in line["sources"]]
+    assert {source["kind"] for source in found if source["azimuth_deg"] < -150} == {"sound"}
+    assert "voice" in {source["kind"] for source in found if 0 < source["azimuth_deg"] < 90}
+
+
 def test_an_upside_down_camera_is_turned_by_one_nodes_parameter(
     model_path, scene, tmp_path, capsys
 ):

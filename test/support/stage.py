@@ -7,7 +7,9 @@ from sbm_ros.audio.block import AudioBlock
 from sbm_ros.audio.extractor import FeatureExtractor
 from sbm_ros.core.rotations import no_pose
 from sbm_ros.simulation import samples
+from sbm_ros.simulation.story import Actor, Event, Story
 from sbm_ros.simulation.studio import Studio
+from sbm_ros.simulation.turning import TurningHead
 from sbm_ros.tracking.stream_localizer import StreamingLocalizer
 
 
@@ -42,11 +44,12 @@ def follow(model, audio, chunk=4000, **options):
     return follow_blocks(model, blocks, **options)
 
 
-def follow_blocks(model, blocks, poses=no_pose, tell=lambda extractor: None):
+def follow_blocks(model, blocks, poses=no_pose, tell=lambda extractor: None, ignore=()):
     """`tell` gives the extractor what the robot knows of its own voice."""
     extractor = FeatureExtractor(model.settings, model.noise_floor, model.own_voice)
     tell(extractor)
     localizer = StreamingLocalizer(model, poses=poses)
+    localizer.ignore = ignore
     return [localizer.push(step) for block in blocks for step in extractor.push(block)]
 
 
@@ -65,6 +68,17 @@ def azimuths(frames, start=0.0, end=np.inf):
 def voices(frames, start=0.0, end=np.inf):
     """The azimuths of the voices, in degrees."""
     return np.degrees([s.azimuth for s in sources(frames, start, end) if s.kind == "voice"])
+
+
+def turning(azimuth, goals, seconds, spans=None):
+    """A head that sets out for each of `goals` {second: degrees} while one person speaks."""
+    person = Actor("person", "person", azimuth, 0.0, 1.6)
+    events = tuple(Event(start, end, person) for start, end in spans or [(0.2, seconds)])
+    head = TurningHead(Story(events, seconds), Studio(seed=3))
+    while not head.done:
+        head.goal = np.radians(goals.get(head.index / 16_000, np.degrees(head.goal)))
+        head.advance()
+    return head
 
 
 def poses_of(head):

@@ -2,22 +2,7 @@
 
 import numpy as np
 import pytest
-from support.stage import follow, ids, in_room, poses_of, sources
-
-from sbm_ros.simulation.story import Actor, Event, Story
-from sbm_ros.simulation.studio import Studio
-from sbm_ros.simulation.turning import TurningHead
-
-
-def turning(azimuth, goals, seconds, spans=None):
-    """A head that sets out for each of `goals` {second: degrees} while one person speaks."""
-    person = Actor("person", "person", azimuth, 0.0, 1.6)
-    events = tuple(Event(start, end, person) for start, end in spans or [(0.2, seconds)])
-    head = TurningHead(Story(events, seconds), Studio(seed=3))
-    while not head.done:
-        head.goal = np.radians(goals.get(head.index / 16_000, np.degrees(head.goal)))
-        head.advance()
-    return head
+from support.stage import follow, ids, in_room, poses_of, sources, turning
 
 
 def test_a_voice_keeps_its_place_and_its_id_through_turns_and_a_silence(model):

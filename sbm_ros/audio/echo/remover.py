@@ -111,6 +111,8 @@ class OwnVoiceRemover:
         self._energies = np.zeros(2)
         self.leads: Array | None = None
         """As `AudioBlock.own_voice_leads`, for the last step."""
+        self.residual_echo: Array | None = None
+        """As `FrameBlock.residual_echo`, for the last step."""
 
     @property
     def status(self) -> OwnVoiceStatus:
@@ -170,7 +172,8 @@ class OwnVoiceRemover:
         """(T, F) whether each bin may be the robot's; None while it is silent."""
         self._flag.advance(self._time)
         judged = slice(self._stride - 1, None, self._stride)
-        hidden, self.leads = self._by_playback(power[judged], floor), None
+        self.leads = self.residual_echo = None
+        hidden = self._by_playback(power[judged], floor)
         if hidden is None:
             hidden = self._by_sound(spectra[:, judged], power[judged], floor)
         self._speaking = hidden is not None
@@ -189,6 +192,7 @@ class OwnVoiceRemover:
         if canceller is None or left is None or canceller.late:
             return None
         self._echoed = self._time
+        self.residual_echo = left.astype(np.float32, copy=False).repeat(self._stride, axis=0)
         someone = self._presence.push(power, power, left, floor)
         hidden: Array = power < (ECHO_MARGIN if someone else LONE_MARGIN) * left
         return hidden
