@@ -27,10 +27,8 @@ from sbm_ros.localization.cues import (
     advance,
     pair_cues,
     pairs,
-    pool,
     precision,
     to_cue,
-    to_phasors,
 )
 from sbm_ros.localization.interface import Estimate, interpolated
 from sbm_ros.localization.templates import (
@@ -237,12 +235,6 @@ class ArraySearch(Templates):
             scores.append(matches**2 / (2 * energies + np.float32(1e-6)))
         return np.concatenate(scores)
 
-    def unturned(self, cues: Cues, yaws: Array) -> Cues:
-        """See `Templates`."""
-        delays = self._cues_at(self.search(pool(cues)).direction + _NUDGES[:2])[0]
-        rates = (delays[1] - delays[0]) / _NUDGE
-        return Cues(to_cue(to_phasors(cues.values) * advance(np.outer(yaws, rates))), cues.weights)
-
     def _cues_at(self, directions: Array) -> tuple[Array, Array]:
         """Each pair's delay (N, P), and the cues (N, 2 P, B)."""
         tdoa_samples, heard = self.array_map.at(directions)
@@ -316,15 +308,6 @@ class ArraySearch(Templates):
         steepest = STEEPEST if array_map.tells_front or array_map.tells_elevation else 0.0
         return np.array([azimuth, min(max(elevation, -steepest), steepest)])
 
-    def side_nats(self, pooled: Pooled, coarse_match: DirectionMatch) -> float:
-        """Nats for the direction of `coarse_match` against its mirror image, in front or behind."""
-        azimuth, elevation = coarse_match.direction.tolist()
-        both = self._cues_at(np.array([[azimuth, elevation], [np.pi - azimuth, elevation]]))[1]
-        weights = precision(pooled.frames, RESIDUAL)
-        matches = np.maximum((both * pooled.mean).sum(1) @ weights, 0)
-        scores = matches**2 / (2 * (both**2).sum(1) @ weights + 1e-9)
-        return max(float(scores[0] - scores[1]), 0.0)
-
 
 class ArrayPosterior:
     """See `DirectionFinder`."""
@@ -352,7 +335,6 @@ class ArrayPosterior:
             coarse_match.covariance + np.diag(extra),
             coarse_match.confidence * (0.5 if outside else 1),
             outside,
-            side=self.templates.side_nats(pooled, coarse_match) if array_map.tells_front else 0.0,
             systematic=np.maximum(array_map.spread, ELSEWHERE) ** 2,
         )
 

@@ -65,8 +65,6 @@ ALL_ROUND_SHAPE_SPREAD = 0.08
 MIN_GAIN = 0.05
 # The cone that is best with the level has at least this share of the best score by phase alone.
 PHASE_SHARE = 0.97
-# In a turn, the delay of a source in front, aside or behind changes at these relative rates.
-TURN_RATES = (0.95, 0.65, -0.85)
 
 # Pieces within this many deviations of the best cone's delay are weighed.
 WINDOW_DEVIATIONS = 3.0
@@ -185,7 +183,6 @@ class Cones(Templates):
         """The cones that have pieces."""
         self._log_prior = np.full(len(self.delays), -OUTSIDE_NATS, np.float32)
         self._log_prior[self.calibrated] = 0
-        self.delay_slope = float(cue_map.delay_slope)
         bins = len(gllim.variances)
         self._omega_squared = np.linspace(0, np.pi, bins + 1, dtype=np.float32)[1:] ** 2
         angles = np.outer(np.arange(GAIN_TERMS), np.arange(bins) + 0.5) * np.pi / bins
@@ -197,12 +194,6 @@ class Cones(Templates):
     def cues(self, frame: Frame, weights: Array) -> Cues:
         """See `Templates`."""
         return ear_cues(frame, weights)
-
-    def unturned(self, cues: Cues, yaws: Array) -> Cues:
-        """See `Templates`."""
-        delays = self.delay_slope * yaws
-        tried = [Cues(delayed(cues.values, rate * delays), cues.weights) for rate in TURN_RATES]
-        return max(tried, key=lambda turned: self.search(pool(turned)).strength)
 
     def search(self, pooled: Pooled, near: int | None = None) -> ConeMatch:
         """The best cone for `pooled`; close to the cone `near`, if given."""

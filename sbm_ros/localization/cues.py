@@ -21,7 +21,6 @@ from sbm_ros.audio.frame import (
     TINY_POWER,
     FeatureSettings,
     Frame,
-    band_means,
     bin_power,
     to_bins,
 )
@@ -91,27 +90,15 @@ def ear_cues(frame: Frame, weights: Array) -> Cues:
     return Cues(bin_cues(frame), weights)
 
 
-def onset_weights(frame: Frame, ratios: Array, echo: Array | None = None) -> Array:
+def onset_weights(frame: Frame, ratios: Array) -> Array:
     """(T, F) the `rise` of each bin, as far as it stands above the noise floor.
 
     `ratios` are the frame's `band_ratios`.
     """
-    weights = rise(frame.power if frame.mask.all() else _filled_power(frame), echo)
+    weights = rise(frame.power)
     weights *= np.maximum(1 - NOISE_MARGIN * frame.noise_floor / frame.power, 0)
     weights *= to_bins(ratios > SOUNDING)
     return weights
-
-
-def _filled_power(frame: Frame) -> Array:
-    """(T, F) the power, with each hidden bin at the typical level of those kept in its band.
-
-    Left at the floor, it would make an onset of whatever follows it, even of an echo.
-    """
-    kept, power = frame.mask, frame.power
-    share = band_means(kept.astype(np.float32))
-    logs = band_means(np.log(power, where=kept, out=np.zeros_like(power)))
-    typical = np.exp(logs / np.maximum(share, np.float32(1e-6))) * (share > 0)
-    return np.where(kept, power, np.maximum(power, to_bins(typical)))
 
 
 def rise(power: Array, echo: Array | None = None) -> Array:
@@ -134,14 +121,6 @@ def rise(power: Array, echo: Array | None = None) -> Array:
     weights *= risen
     weights *= np.float32(CLEAREST)
     return weights
-
-
-def mean_age(weights: Array) -> float:
-    """The frames from the middle of the evidence with `weights` (T, F) to the last one."""
-    # A bin tells of the delay in proportion to the square of its frequency.
-    squares = np.arange(1, weights.shape[1] + 1, dtype=np.float32) ** 2
-    recency = np.maximum(weights @ squares, 0)[::-1]
-    return float(recency @ np.arange(len(recency)) / (recency.sum() + 1e-6))
 
 
 def pool(cues: Cues) -> Pooled:

@@ -84,7 +84,7 @@ class DefaultMapping:
         parts = BackgroundSplit(frame, self.posterior.templates.cues, self.settings_for(count))
         changing = parts.changing(expected=count is not None)
         stationary_source = self._stationary_source(parts, count, beside_voices=bool(changing))
-        voices = self.voices(changing, None if stationary_source else count) if changing else []
+        voices = self._voices(changing, None if stationary_source else count) if changing else []
         if changing is None or (count is None and not voices):
             return self._steady(stationary_source, count) if stationary_source else []
         steady = []
@@ -97,7 +97,7 @@ class DefaultMapping:
             if stationary_source and (steady[0].outside or self._among(stationary_source, voices)):
                 steady = []
         elif len(voices) + len(steady) < count:
-            voices = self.voices(changing, count - len(steady))
+            voices = self._voices(changing, count - len(steady))
         return [*map(self._refine, voices), *steady][: count or self.max_sources]
 
     def _stationary_source(
@@ -114,19 +114,14 @@ class DefaultMapping:
         """Whether it is only the quiet part of one of `voices`, which an array's delays tell."""
         return self._array and not all(resolved([stationary_source, voice]) for voice in voices)
 
-    def voices(
-        self, cues: Cues, count: int | None, brief: bool = False, extra: int = 0
-    ) -> list[Voice]:
-        """`cues` parted among `count` voices, or as many as they hold. The strongest is first.
-
-        `brief` is as for `counted`. Up to `extra` more than `max_sources` are counted.
-        """
+    def _voices(self, cues: Cues, count: int | None) -> list[Voice]:
+        """`cues` parted among `count` voices, or as many as they hold. The strongest is first."""
         bank = self.posterior.templates
         if count is not None and count > 1:
             found = among(bank, cues, count)
         else:
             whole = alone(bank, cues)
-            parts = counted(bank, cues, whole, count or self.max_sources + extra, brief)
+            parts = counted(bank, cues, whole, count or self.max_sources)
             found = parts or ([whole] if count or whole.coarse_match.is_source else [])
         return sorted(found, key=lambda voice: -voice.coarse_match.strength)
 

@@ -1,26 +1,24 @@
-"""Whether a source in a whole recording is a voice."""
+"""Whether a source in a whole recording is a voice, by the detector on that source's own sound.
+
+The detector finds speech however faint, so turning another talker down is not enough: what is
+left of them is also covered with noise.
+"""
 
 import logging
 from functools import cache
 
 import numpy as np
 
-from sbm_ros.audio.frame import FeatureSettings, Frame
+from sbm_ros.audio.frame import BAND_BINS, FeatureSettings, Frame
 from sbm_ros.audio.noise_floor import estimate_noise_floor
 from sbm_ros.audio.voice_detection import (
     CHUNK,
-    DOUBT,
-    LEAK_DOUBT,
-    LEVEL,
+    CONTEXT,
     MAX_CHUNK_NATS,
-    MOST_NATS,
     PAUSE_LEVEL,
-    SPAN,
     SpeechDetector,
     log_odds,
-    nearest_channel,
     open_speech_detector,
-    own_samples,
 )
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.interface import Estimate
@@ -38,6 +36,24 @@ LEAD_IN = 2
 LOUDNESS = 0.3
 # A steady sound is taken out at this many times its least power, or its flutter would be left.
 STEADY_MARGIN = 2.0
+# A chunk is filtered together with what came before it: this many samples in all.
+SPAN = 1024
+# The background is turned down by at most 20 dB, as a share of its power.
+LEAST_GAIN = 0.01
+# The covering noise has this share of the amplitude that was taken out.
+COVER_AMPLITUDE = 0.1
+# The covering noise is smoothed over this many bins (1 kHz), so that it keeps no harmonics.
+COVER_BINS = 64
+# The detector does best with the loudest chunks at this RMS, whatever the microphones' gain.
+PEAK_RMS = 0.1
+# Nats off each chunk's log odds, since filtering makes any sound more like speech.
+FILTER_BIAS_NATS = 0.5
+# Further nats off beside another voice, which may leak into the source.
+LEAK_BIAS_NATS = 1.0
+# A run of chunks with this many nats is surely speech, and the rest need not be heard.
+SURE_NATS = 8.0
+
+_FADE_IN = np.minimum(np.arange(SPAN) / (SPAN - CHUNK - CONTEXT), 1).astype(np.float32) ** 2
 
 
 def classify(
@@ -57,10 +73,11 @@ def classify(
     ends = np.arange(1, audio.shape[1] // CHUNK + 1) * CHUNK
     windows = np.clip((ends - settings.window) // settings.hop, 0, len(frame) - 1)
     masks = [None if source.mask is None else source.mask[windows] for source in found]
-    power, threshold = frame.power[windows], DOUBT + LEAK_DOUBT * (steady.count(False) > 1)
+    power = frame.power[windows]
+    threshold = FILTER_BIAS_NATS + LEAK_BIAS_NATS * (steady.count(False) > 1)
 
     def kind(source: Estimate, mask: Array | None) -> Kind:
-        ear = audio[nearest_channel(audio, source.direction[0])]
+        ear = audio[_nearest_channel(audio, source.direction[0])]
         chunks, own = _own_part(ear, power, floor, mask, masks)
         return "voice" if _speaks(detector, chunks, own, threshold) else "sound"
 
@@ -100,9 +117,56 @@ def _own_part(
     samples = np.concatenate([np.zeros(max(-start, 0), np.float32), ear[max(start, 0) : end]])
     spans = np.ndarray((len(indices), SPAN), np.float32, samples, strides=(4 * CHUNK, 4))
     rows = np.maximum(indices, 0)
-    return own_samples(
+    return _own_samples(
         spans, power[rows], floor, None if mask is None else mask[rows], indices
     ), own[rows]
+
+
+def _nearest_channel(audio: Array, azimuth: float) -> int:
+    """The row of `audio` (C, n) to listen to: the ear on that side, or else the loudest."""
+    return int(azimuth < 0 if len(audio) == 2 else np.einsum("cn,cn->c", audio, audio).argmax())
+
+
+def _own_samples(
+    samples: Array, power: Array, floor: Array, mask: Array | None, indices: Array
+) -> Array:
+    """(N, CONTEXT + CHUNK) one source's part of the last chunk of each of `samples` (N, SPAN).
+
+    `power` (N, F) is their spectrum, `floor` (F,) the background's, and `mask` (N, bands) the
+    source's part of it, if there are others. The chunks' `indices` (N,) vary the noise.
+    """
+    from scipy import fft  # as in `frame.stft`
+
+    gains = np.sqrt(np.maximum(1 - floor / power, np.float32(LEAST_GAIN)))
+    if mask is not None:
+        gains *= mask.repeat(BAND_BINS, axis=-1)
+    if len(floor) != SPAN // 2:
+        gains = gains[..., np.arange(SPAN // 2) * len(floor) // (SPAN // 2)]
+    spectrum = fft.rfft(samples * _FADE_IN)
+    bins = spectrum[..., 1:]
+    removed = np.abs(bins) * (1 - gains)
+    bands, spread, noises = _cover()
+    cover = np.sqrt((removed * removed) @ bands @ spread)
+    bins *= gains
+    bins += cover * noises[indices % len(noises)]
+    spectrum[..., 0] = 0
+    own: Array = fft.irfft(spectrum, overwrite_x=True)[..., -CHUNK - CONTEXT :]
+    return own
+
+
+@cache
+def _cover() -> tuple[Array, Array, Array]:
+    """Matrices that add up power (bins, bands) and smooth it (bands, bins), and noise spectra."""
+    bins = np.arange(SPAN // 2)
+    centres = bins.reshape(-1, BAND_BINS).mean(1)
+    apart = np.abs(bins - centres[:, None])
+    bands, spread = apart.T < BAND_BINS / 2, (apart < COVER_BINS / 2) / COVER_BINS
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (16, len(bins)))
+    return (
+        bands.astype("f4"),
+        spread.astype("f4"),
+        (COVER_AMPLITUDE * np.exp(1j * phases)).astype("c8"),
+    )
 
 
 def _speaks(detector: SpeechDetector, chunks: Array, own: Array, threshold: float) -> bool:
@@ -116,10 +180,10 @@ def _speaks(detector: SpeechDetector, chunks: Array, own: Array, threshold: floa
     counts = np.minimum(levels / PAUSE_LEVEL, 1) * own
     state, run, lean, left = None, 0.0, 0.0, float(levels.sum())
     for chunk, level, count in zip(chunks, levels.tolist(), counts.tolist(), strict=True):
-        probability, state = detector(chunk * np.float32(LEVEL / peak), state)
+        probability, state = detector(chunk * np.float32(PEAK_RMS / peak), state)
         nats = min(max(log_odds(probability), -MAX_CHUNK_NATS), MAX_CHUNK_NATS)
         run = max(run + count * (nats - threshold), 0)
         lean, left = lean + level * (nats - threshold), left - level
-        if run >= MOST_NATS or lean > left * (MAX_CHUNK_NATS + threshold):
+        if run >= SURE_NATS or lean > left * (MAX_CHUNK_NATS + threshold):
             return True
     return lean > 0

@@ -114,19 +114,18 @@ def among(bank: Templates, cues: Cues, count: int) -> list[Voice]:
     return separate(bank, cues, seed(bank, cues, count, patch), rounds)
 
 
-def counted(bank: Templates, cues: Cues, whole: Voice, most: int, brief: bool) -> list[Voice]:
+def counted(bank: Templates, cues: Cues, whole: Voice, most: int) -> list[Voice]:
     """`whole` as two to `most` voices, or [] if it holds fewer.
 
-    `brief` cues are too few for reflections to tell voices apart: their delays must differ. So
-    must those of three or more, whose masks leak into each other, and an array's, whose bands hold
-    no reflections.
+    The delays of three or more must differ, since their masks leak into each other. So must those
+    of an array's voices, whose bands hold no reflections to tell them apart.
     """
     if isinstance(bank, ArraySearch) and most > 1:
         found = crowd(bank, cues, whole, most) if most > 2 else []
         return found or split(bank, cues, whole, 2, apart=True)
     found = []
     for count in range(2, most + 1):
-        if not (parts := split(bank, cues, whole, count, apart=brief or count > 2)):
+        if not (parts := split(bank, cues, whole, count, apart=count > 2)):
             break
         found = parts
     return found

@@ -87,10 +87,6 @@ class Templates(ABC):
     def search(self, pooled: Pooled, near: int | None = None) -> Match:
         """The best match for `pooled`; close to the template `near`, if that is given."""
 
-    @abstractmethod
-    def unturned(self, cues: Cues, yaws: Array) -> Cues:
-        """`cues` as if the head had not been turned by `yaws` (T,) in their frames."""
-
 
 class DirectionFinder(Protocol):
     """From a coarse match to a direction."""
