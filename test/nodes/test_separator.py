@@ -41,7 +41,10 @@ def test_it_works_only_for_a_subscriber_and_gives_what_the_library_does(client, 
         client.collect(AudioData, topic),
         client.collect(VoiceAudio, "/robot/voice_audio"),
     )
-    outputs = ["binaural_audio"], ["frames", "clean_audio"], ["sources", "sounds"], ["speakers"]
+    # The localizer also reads `clean_audio` and `features`, until it has found `frames`.
+    client.connected(before[1], "frames")
+    client.check(before[1], "features", lambda check: not int(check.values["subscribers"]))
+    outputs = ["binaural_audio"], ["clean_audio"], ["sources", "sounds"], ["speakers"]
     for node, topics in zip(before, outputs, strict=True):
         for name in topics:
             client.connected(node, name, 1 + (name == "sounds"))
