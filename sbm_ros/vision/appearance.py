@@ -16,14 +16,18 @@ from sbm_ros.vision.patches import SIDE, Pose, colour_patch
 CELLS = 9
 # Of 23 filmed people, no two before one background correlated better than 0.9.
 SAME_PERSON = 0.92
+# About 19 in 20 pairs of people correlate less: enough where a face's place speaks for it too.
+LIKELY_PERSON = 0.87
 # Half of all pairs of people correlate this well, so it only rules out the plainly different.
 ANY_PERSON = 0.55
 # A look that correlates this well with a remembered one adds nothing.
 SAME_LOOK = 0.96
 # Looks that are remembered: enough for the head's turns to each side, up and down.
 REMEMBERED_LOOKS = 12
+# With less than this share of a head in the picture, the detector may misplace its landmarks.
+WHOLE_OVERLAP = 0.7
 # Two looks that the picture's edge leaves less than this share of cells in common tell nothing.
-LEAST_OVERLAP = 0.7
+LEAST_OVERLAP = 0.5
 
 _ALONG = (np.arange(CELLS) + 0.5) * SIDE / CELLS
 _CENTRES = (_ALONG + 1j * _ALONG[:, None]).ravel()
@@ -45,7 +49,9 @@ def _correlation(first: Array, second: Array) -> float:
     first, second = (look[both] - look[both].mean() for look in (first, second))
     correlation = first @ second / np.sqrt((first @ first) * (second @ second) + 1)
     # Parts of two heads agree more easily than whole ones, so their misfit counts for more.
-    return float(1 - (1 - correlation) / overlap)
+    similarity = float(1 - (1 - correlation) / overlap)
+    # Misplaced landmarks spoil a match but make none, so a part never rules a person out.
+    return similarity if overlap >= WHOLE_OVERLAP else max(similarity, ANY_PERSON)
 
 
 class Appearance:
@@ -56,7 +62,7 @@ class Appearance:
 
     def learn(self, look: Array) -> None:
         """This head has looked so."""
-        if np.isfinite(look).mean() >= LEAST_OVERLAP and self.similarity(look) < SAME_LOOK:
+        if np.isfinite(look).mean() >= WHOLE_OVERLAP and self.similarity(look) < SAME_LOOK:
             self._looks.append(look)
 
     def similarity(self, look: Array) -> float:

@@ -3,7 +3,7 @@
 import math
 
 from sbm_ros.core.arrays import Array
-from sbm_ros.vision.appearance import ANY_PERSON, SAME_PERSON, Appearance, look_at
+from sbm_ros.vision.appearance import ANY_PERSON, LIKELY_PERSON, SAME_PERSON, Appearance, look_at
 from sbm_ros.vision.detectors import Box, Detection
 from sbm_ros.vision.faces import Face
 from sbm_ros.vision.mouth_motion import CLEAR_SPAN, LAG_S, MouthMotion, is_covered
@@ -35,6 +35,8 @@ UNDETECTED_S = 2.0
 INSTANT_S = 0.12
 # Another person can have stepped into a face's place in this time, and only its look then tells.
 REPLACED_S = 0.8
+# A turn's blur can hide a face in plain view for this long, as it leaves and comes back.
+BLURRED_S = 0.3
 # A face that is out of sight is expected to keep its speed for this long.
 COASTING_S = 1.0
 # Speed is averaged over this long, so that the last half-hidden pictures do not turn it round.
@@ -176,17 +178,33 @@ class FaceTrack:
 
     def similarity(self, found: Detection, pyramid: Pyramid) -> float:
         """How well the look of `found` correlates with one that this face has had."""
-        return self._appearance.similarity(look_at(pyramid.bgr, found.pose))
+        poses = [found.pose]
+        if self._awaits(found):  # its own size and tilt may be truer than those of a cut face
+            poses.append(Pose(found.mouth, self.pose.up))
+        return max(self._appearance.similarity(look_at(pyramid.bgr, pose)) for pose in poses)
 
-    def needed_similarity(self, time: float, contested: bool) -> float:
-        """What a detection needs to be this face. `contested` if another face may be there too.
+    def needed_similarity(
+        self, found: Detection, time: float, size: tuple[int, int], contested: bool
+    ) -> float:
+        """What `found` needs to be this face. `contested` if another face may be there too.
 
         A head that turns quickly looks new, but nobody can have taken its place yet.
         """
+        most = LIKELY_PERSON if self._awaits(found) and not contested else SAME_PERSON
+        if not self.inside(time, size):  # anyone may have been waiting just beyond the edge
+            return most
         unseen = time - (self._seen_whole if self.followed else self.measured)
         if unseen < INSTANT_S and not contested:
             return -math.inf
-        return ANY_PERSON + (SAME_PERSON - ANY_PERSON) * min(unseen / REPLACED_S, 1)
+        return min(ANY_PERSON + (SAME_PERSON - ANY_PERSON) * unseen / REPLACED_S, most)
+
+    def _awaits(self, found: Detection) -> bool:
+        """Whether only the camera's turn has hidden this face, and `found` is where it was left.
+
+        Nothing then says that the person has moved, as it does of one who vanished in plain view.
+        """
+        hidden = self.turned_away and not self.followed and self.absent <= BLURRED_S
+        return hidden and abs(found.mouth - self.pose.mouth) <= REACH * self._height
 
     def correct(self, found: Detection, time: float, pyramid: Pyramid) -> None:
         """Take a detection of this face."""
@@ -202,8 +220,7 @@ class FaceTrack:
         if self.whole(found):
             self._seen_whole, self._height = time, found.size.imag
             self._strayed, self._whole_velocity = 0j, self._velocity
-            if not (near and self.likeness > IN_PLACE_LIKENESS):
-                self._appearance.learn(look_at(pyramid.bgr, found.pose))
+            self._appearance.learn(look_at(pyramid.bgr, found.pose))
         self._usual_score = max(found.score, self._usual_score - SCORE_FALL)
         self.score = found.score
         visible = found.frontal and abs(up) >= CLEAR_SPAN

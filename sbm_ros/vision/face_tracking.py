@@ -1,7 +1,8 @@
 """Faces with stable ids: found by a detector, followed by optical flow, kept through head turns.
 
 A face that was lost gets its id back only if it is both within reach and looks the same. In doubt
-it gets a new one.
+it gets a new one. One that the head turned away from, and finds again in its place, needs less
+likeness than one that vanished in plain view.
 """
 
 import math
@@ -14,7 +15,7 @@ import numpy as np
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera
 from sbm_ros.core.rotations import PoseLookup, no_pose
-from sbm_ros.vision.appearance import ANY_PERSON, SAME_PERSON
+from sbm_ros.vision.appearance import ANY_PERSON
 from sbm_ros.vision.camera_motion import CameraMotion
 from sbm_ros.vision.detectors import SURE_SCORE, Detection, open_detector
 from sbm_ros.vision.face_search import FaceSearch, same_face
@@ -229,9 +230,8 @@ class FaceTracker:
             for other in self._within_reach(found, time)
         )
         similarity = track.similarity(found, pyramid)
-        # Anyone may have been waiting just beyond the picture's edge.
-        gone = not track.inside(time, (pyramid.bgr.shape[1], pyramid.bgr.shape[0]))
-        if similarity < (SAME_PERSON if gone else track.needed_similarity(time, contested)):
+        picture = pyramid.bgr.shape[1], pyramid.bgr.shape[0]
+        if similarity < track.needed_similarity(found, time, picture, contested):
             return None
         return abs(found.mouth - track.expected(time)) if track.followed else -similarity
 
