@@ -37,6 +37,8 @@ INSTANT_S = 0.12
 REPLACED_S = 0.8
 # A turn's blur can hide a face in plain view for this long, as it leaves and comes back.
 BLURRED_S = 0.3
+# Within this many spans of the picture's edge, a face may be cut off too far to be found.
+EDGE_SPANS = 1.0
 # A face that is out of sight is expected to keep its speed for this long.
 COASTING_S = 1.0
 # Speed is averaged over this long, so that the last half-hidden pictures do not turn it round.
@@ -82,6 +84,8 @@ class FaceTrack:
         """Pixels a second apart from the camera's turns; the box from the mouth, in spans."""
         self._detected = self._asked = self._seen_whole = time
         """When the detector last found it, looked for it, and found all of it."""
+        self._asked_at = found.mouth
+        """Where the detector last looked for it."""
         self._whole_velocity = self._strayed = 0j
         """Its velocity when it was last seen whole, and how far it has gone since."""
         self._patch = self._detected_patch = pyramid.patch(self.pose)
@@ -135,7 +139,10 @@ class FaceTrack:
                     break
         else:
             return
+        velocity = self._velocity
         self._move(pose, time)
+        if self.turned_away and not self.inside(time, size, EDGE_SPANS):
+            self._velocity = velocity  # the flow sticks to the edge, and would make the turn a walk
         self.followed = self.inside(time, size)
         if lag >= LAG_S:
             shown = self.confirmed and self._bare_lips and self.inside(time, size, LIPS_SPANS)
@@ -147,7 +154,10 @@ class FaceTrack:
         waited = time - self._asked
         if not self.followed:
             hopeful = self.absent <= RETRY_S and self.inside(time, size)
-            return hopeful and (waited >= RETRY_PERIOD_S or self._searched == time)
+            # Each picture of a turn shows more of a face that comes in at the edge.
+            swept = abs(self.pose.mouth - self._asked_at) > abs(self.pose.up) / 2
+            entering = swept and self.absent < RETRY_PERIOD_S
+            return hopeful and (waited >= RETRY_PERIOD_S or self._searched == time or entering)
         if self._compared < time:  # a correction now would spoil the mouth's next comparison
             return False
         if self.id is None:
@@ -157,7 +167,7 @@ class FaceTrack:
 
     def miss(self, time: float) -> None:
         """The detector has looked, and has not found it."""
-        self._asked = time
+        self._asked, self._asked_at = time, self.pose.mouth
 
     def whole(self, found: Detection) -> bool:
         """Whether `found` is as clear as this face usually is."""

@@ -19,7 +19,7 @@ from sbm_ros.vision.appearance import ANY_PERSON
 from sbm_ros.vision.camera_motion import CameraMotion
 from sbm_ros.vision.detectors import SURE_SCORE, Detection, open_detector
 from sbm_ros.vision.face_search import FaceSearch, same_face
-from sbm_ros.vision.face_track import REPLACED_S, FaceTrack
+from sbm_ros.vision.face_track import EDGE_SPANS, REPLACED_S, FaceTrack
 from sbm_ros.vision.faces import Face, FaceFrame
 from sbm_ros.vision.orientation import OrientationCheck
 from sbm_ros.vision.patches import Pose, Pyramid
@@ -30,8 +30,6 @@ REMEMBERED_S = 5.0
 TURNED_AWAY_S = 300.0
 # A face a little like a lost one waits this long for an id: it may be that one, half hidden.
 HESITATION_S = 0.3
-# Within this many spans of the picture's edge, a face may be cut off too far to be found.
-EDGE_SPANS = 1.0
 # A turn takes a face away by at least this many pixels a picture. A pose's jitter does not.
 MIN_SWEEP = 1.0
 # A stamp further back than this is a new stream, and a nearer one a picture out of order.
