@@ -22,7 +22,7 @@ SPEAKING = 0.5
 # With no voice on it, a face's probability halves in this time, which covers a stray step. The
 # voices' own tracks bridge the gaps between words.
 PAUSE_S = 0.025
-# Or in this time, if its mouth moves on while another voice sounds, which may be masking its own.
+# Or in this time, if its mouth moves on while anything else sounds, which may be masking its voice.
 MASKED_S = 0.5
 # A face earns that hold by having had a voice for this long, so that a stray step earns none.
 EARNING_S = 0.1
@@ -90,13 +90,14 @@ class Fuser:
         rows = marginals.tolist()
         step = 0.0 if last is None else frame.time - last.time
 
+        sounding = bool(frame.sources)
         speakers, memory = [], {}
         for column, predicted in enumerate(faces):
             voice = voices[chosen.index(column)] if column in chosen else None
             face = predicted.face
             old = self._memory.get(face.id, _FaceState())
             heard = math.fsum([row[column] for row in rows])
-            new = memory[face.id] = _updated(old, predicted, voice, heard, bool(voices), step)
+            new = memory[face.id] = _updated(old, predicted, voice, heard, sounding, step)
             speakers.append(
                 Speaker(
                     face,

@@ -236,6 +236,18 @@ def test_a_masked_voice_is_held_only_while_its_mouth_moves(motion, expected):
     assert speaking(play(faces, voices, 1.3)[-1]) == expected
 
 
+@pytest.mark.parametrize(
+    ("spoke", "motion", "expected"), [(True, 0.8, {1}), (True, 0.0, set()), (False, 0.8, set())]
+)
+def test_a_sound_masks_only_a_voice_that_was_heard_and_whose_mouth_moves(spoke, motion, expected):
+    def sources(t):
+        return [voice(1, LEFT)] * (spoke and t < 1) + [replace(voice(2, RIGHT), kind="sound")]
+
+    frames = play(lambda t: [face(1, LEFT, 0.8 if t < 1 else motion)], sources, 2)
+    assert all(speaking(frame) == expected for frame in frames if 1.1 < frame.time < 1.4)
+    assert not any(speaking(frame) for frame in frames if frame.time > 1.6)
+
+
 def test_a_stray_step_is_not_held():
     frames = play(TRIO, lambda t: [voice(1, LEFT)] if abs(t - 0.48) < STEP / 2 else [])
     assert sum(bool(speaking(frame)) for frame in frames) == 1
