@@ -69,6 +69,8 @@ class FaceTrack:
         """False once the camera has turned so far that `pose` means nothing."""
         self.turned_away = False
         """Whether a turn has moved it since it was last well inside the picture."""
+        self.anchored = False
+        """Whether the head's pose has placed it, and not only the picture's motion."""
         self.followed = False
         """Whether the newest picture shows it."""
         self.measured = time
@@ -112,9 +114,7 @@ class FaceTrack:
 
     def inside(self, time: float, size: tuple[int, int], margin: float = 0.0) -> bool:
         """Whether the mouth is over `margin` spans inside a picture of `size`."""
-        mouth, edge = self.expected(time), margin * abs(self.pose.up)
-        across, down = min(mouth.real, size[0] - mouth.real), min(mouth.imag, size[1] - mouth.imag)
-        return self.in_front and min(across, down) > edge
+        return self.in_front and _depth(self.expected(time), size) > margin * abs(self.pose.up)
 
     def follow(self, pyramid: Pyramid, time: float, size: tuple[int, int]) -> None:
         """Find the face in a new picture by optical flow, and measure its mouth if that is due."""
@@ -201,10 +201,14 @@ class FaceTrack:
         A head that turns quickly looks new, but nobody can have taken its place yet.
         """
         most = LIKELY_PERSON if self._awaits(found) and not contested else SAME_PERSON
-        if not self.inside(time, size):  # anyone may have been waiting just beyond the edge
-            return most
         unseen = time - (self._seen_whole if self.followed else self.measured)
-        if unseen < INSTANT_S and not contested:
+        instant, span = unseen < INSTANT_S, abs(self.pose.up)
+        unmoved = instant and abs(found.mouth - self.expected(time)) < span
+        # Anyone may have been waiting just beyond the picture's edge.
+        at_edge = _depth(found.mouth, size) < EDGE_SPANS * span
+        if not self.inside(time, size) or (at_edge and not unmoved):
+            return most
+        if instant and not contested:
             return -math.inf
         return min(ANY_PERSON + (SAME_PERSON - ANY_PERSON) * unseen / REPLACED_S, most)
 
@@ -214,7 +218,8 @@ class FaceTrack:
         Nothing then says that the person has moved, as it does of one who vanished in plain view.
         """
         hidden = self.turned_away and not self.followed and self.absent <= BLURRED_S
-        return hidden and abs(found.mouth - self.pose.mouth) <= REACH * self._height
+        in_place = self.anchored and abs(found.mouth - self.pose.mouth) <= REACH * self._height
+        return hidden and in_place
 
     def correct(self, found: Detection, time: float, pyramid: Pyramid) -> None:
         """Take a detection of this face."""
@@ -256,3 +261,8 @@ class FaceTrack:
         self._strayed += pose.mouth - self.pose.mouth
         self.pose = self._last_pose = pose
         self.measured, self.rays, self.in_front = time, None, True
+
+
+def _depth(point: complex, size: tuple[int, int]) -> float:
+    """Pixels from `point` to the nearest edge of a picture of `size`. Negative outside it."""
+    return min(point.real, size[0] - point.real, point.imag, size[1] - point.imag)

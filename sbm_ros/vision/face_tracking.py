@@ -16,7 +16,7 @@ from sbm_ros.core.arrays import Array
 from sbm_ros.core.camera import Camera
 from sbm_ros.core.rotations import PoseLookup, no_pose
 from sbm_ros.vision.appearance import ANY_PERSON
-from sbm_ros.vision.camera_motion import CameraMotion
+from sbm_ros.vision.camera_motion import MAX_GAP_S, CameraMotion
 from sbm_ros.vision.detectors import SURE_SCORE, Detection, open_detector
 from sbm_ros.vision.face_search import FaceSearch, same_face
 from sbm_ros.vision.face_track import EDGE_SPANS, REPLACED_S, FaceTrack
@@ -152,6 +152,7 @@ class FaceTracker:
         for track, (mouth, eyes) in zip(self._tracks, pixels.tolist(), strict=True):
             track.in_front = abs(mouth - complex(*size) / 2) < max(size) and abs(eyes - mouth) > 1
             track.turned_away |= not abs(mouth - track.pose.mouth) < MIN_SWEEP
+            track.anchored = time - motion.measured <= MAX_GAP_S
             if track.in_front:
                 track.pose = Pose(mouth, eyes - mouth)
 

@@ -105,6 +105,16 @@ def test_faces_that_cross_at_the_pictures_edge_do_not_share_an_id(photos):
 
 
 @needs_yunet
+@pytest.mark.parametrize("u", [380, 394])
+def test_a_face_that_comes_over_the_edge_just_as_another_is_lost_is_someone_new(photos, u):
+    def draw(t):
+        return picture((photos[0], (u - 45, 140)) if t < 0.5 else (photos[1], (u, 140)))
+
+    frames = follow(draw, 1.4)
+    assert ids(frames[:13]) == {1} and ids(frames[13:]) == {2}
+
+
+@needs_yunet
 def test_no_filmed_person_gets_the_id_of_another_in_the_same_seat(shared):
     clips = sorted((shared / "data/video_grid").glob("??????.mpg"))
     tracker, empty, found = FaceTracker(), np.zeros((288, 360, 3), np.uint8), []
