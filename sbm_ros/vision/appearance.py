@@ -16,7 +16,7 @@ from sbm_ros.vision.patches import SIDE, Pose, colour_patch
 CELLS = 9
 # Of 23 filmed people, no two before one background correlated better than 0.9.
 SAME_PERSON = 0.92
-# About 19 in 20 pairs of people correlate less: enough where a face's place speaks for it too.
+# Over 9 in 10 filmed pairs of people correlate less: enough where a face's place agrees too.
 LIKELY_PERSON = 0.87
 # Half of all pairs of people correlate this well, so it only rules out the plainly different.
 ANY_PERSON = 0.55
