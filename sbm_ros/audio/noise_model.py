@@ -24,6 +24,8 @@ LOADING = 0.01
 LEARNING_SPEED = math.radians(7.0)
 # The neck's covariance moves by this share in a frame that holds nothing else.
 NECK_RATE = 0.3
+# However loud the neck is, its null leaves this share of a voice's bins to hear by.
+LEAST_CLEAR = 0.4
 
 
 def by_band(values: Array) -> Array:
@@ -59,6 +61,8 @@ class NoiseModel:
         """How many the shape is the mean of."""
         self._floor = np.ones(BANDS, np.float32)
         self._neck: Array | None = None
+        self.clear = 1.0
+        """The steady noise's share of the last frame's: 1 unless the neck adds to it."""
 
     def update(self, frame: Frame, snapshots: Array, speed: float) -> Array:
         """N (B, C, C) for `frame`, whose `snapshots` are (B, S, C), with the head at `speed`."""
@@ -73,8 +77,10 @@ class NoiseModel:
             self._learn_shape(heard, by_band(frame.power / (frame.noise_floor + TINY_POWER)))
         if speed > LEARNING_SPEED:
             self._learn_neck(heard, noise, np.float32(speed))
+        self.clear = 1.0
         if speed and self._neck is not None:
             noise += np.float32(speed) * self._neck
+            self.clear = max(float(np.mean(floor / mean_power(noise))), LEAST_CLEAR)
         return self._loaded(noise)
 
     def _loaded(self, noise: Array) -> Array:

@@ -24,9 +24,9 @@ from sbm_ros.localization.steering import ELEVATION_SPREAD, Steering
 # Under 125 Hz a head tells no direction, and above 7.2 kHz converters alias.
 USED = slice(1, 58)
 # Each band's clearest snapshots are used, this many of 32. The rest are mostly their echoes.
-CLEAR_BINS = 4
+CLEAR_BINS = 6
 # A bin counts for nothing up to this many times the noise, and fully far above it.
-BIN_MARGIN = 2.0
+BIN_MARGIN = 1.2
 # The same for its band, whose mean strays far less.
 BAND_MARGIN = 1.2
 # With less weight than this in all, nothing sounds.
@@ -36,7 +36,7 @@ DIRECT = 0.9
 # The same under 1 kHz, where a model's errors turn the phase less.
 LOW_DIRECT = 0.96
 # What sounded in the last frames is in R at this share of its power: as it came, and as echoes.
-LINGERING = 0.3
+LINGERING = 0.1
 # It keeps this share from one frame to the next.
 LINGERING_FADE = 0.7
 # No two microphones are matched better than this share of the echoes' power (-15 dB).
@@ -52,7 +52,7 @@ EM_ROUNDS = 4
 # A direction that gains fewer nats than this is left to the echoes.
 LEAST_NATS = 0.5
 # Earlier frames help to choose among a frame's peaks. Their nats fade by this factor a frame.
-EVIDENCE_FADE = 0.6
+EVIDENCE_FADE = 0.5
 # No frame leaves more nats than this for that, so that a knock is soon forgotten.
 MOST_KEPT_NATS = 20.0
 
@@ -156,6 +156,16 @@ def bin_likelihoods(frame: Whitened, bins: tuple[Array, Array], table: Array) ->
     return _power(products[:, :1] / products[:, 1:], microphones).reshape(-1, table.shape[2])
 
 
+def scores(frame: Whitened, responses: Array) -> Array:
+    """(G,) the log likelihood of `frame` for one source with each of `responses` (G, C, B)."""
+    bins = clearest(frame.weights)
+    likelihoods = bin_likelihoods(frame, bins, response_table(responses))
+    # An echo's bin fits a direction by chance, which gives it about this likelihood.
+    chance = np.float32((1 - DIRECT / 2) ** -responses.shape[1])
+    nats: Array = frame.weights[bins].ravel() @ np.log(likelihoods + chance)
+    return nats
+
+
 class DirectionSearch:
     """Finds the peaks on one head's grid."""
 
@@ -168,7 +178,7 @@ class DirectionSearch:
         # Each column between its neighbours. Past the end of a half circle lies its mirror image.
         count = len(steering.azimuths)
         around = np.arange(count)[:, None] + [-1, 0, 1]
-        self._around = around % count if steering.all_round else around.clip(0, count - 1)
+        self._around: Array = around % count if steering.all_round else around.clip(0, count - 1)
         self._evidence = np.zeros(count)
         bands = np.arange(BANDS)[USED].repeat(CLEAR_BINS)
         self._parts = np.searchsorted(PARTS, bands, "right") == np.arange(len(PARTS) + 1)[:, None]
@@ -192,10 +202,12 @@ class DirectionSearch:
         while len(found) < most:
             gains = _gains(ratios, shares @ sources, by_part)
             np.copyto(left, gains, where=free)
-            tops = free & (gains > LEAST_NATS) & (gains >= gains[self._around].max(1))
+            total = gains + self._evidence
+            tops = free & (gains > LEAST_NATS) & (total >= total[self._around].max(1))
             if not tops.any():
                 break
-            column = int(np.where(tops, gains + self._evidence, -np.inf).argmax())
+            around = self._around[np.where(tops, total, -np.inf).argmax()]
+            column = int(around[gains[around].argmax()])  # a walker has moved on since
             around = self._around[column]
             shift, curvature = _parabola(*gains[around].tolist())
             free[self._around[around]] = False
@@ -203,7 +215,15 @@ class DirectionSearch:
             sources = np.vstack([sources, ratios[:, around] @ between])
             shares = _fitted_shares(sources, np.append(shares, np.float32(TRIAL_SHARE)), weights)
             azimuth = float(azimuths[column]) + shift * step
-            found.append((column, between, azimuth, step**2 / curvature, float(gains[column])))
+            found.append(
+                (
+                    column,
+                    between,
+                    azimuth,
+                    step**2 / curvature,
+                    float(gains[column]),
+                )
+            )
         self._evidence += MOST_KEPT_NATS * np.tanh(left / MOST_KEPT_NATS)
         np.maximum(self._evidence, 0, out=self._evidence)
 
@@ -249,7 +269,7 @@ def _gains(ratios: Array, mixture: Array, by_part: Array) -> Array:
 def _parabola(left: float, middle: float, right: float) -> tuple[float, float]:
     """Through three even points: its top, in steps from the middle, and its curvature."""
     curvature = max(2 * middle - left - right, 1e-3)
-    return min(max((right - left) / (2 * curvature), -1.5), 1.5), curvature
+    return min(max((right - left) / (2 * curvature), -1.0), 1.0), curvature
 
 
 def _whitened_power(snapshots: Array, precision: Array) -> Array:

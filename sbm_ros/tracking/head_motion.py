@@ -62,7 +62,7 @@ class HeadMotion:
     @property
     def speed(self) -> float:
         """About any axis, over the last frame. It is 0 for a head that is still."""
-        speed = sum(self._angles) / len(self._angles) * RATE / STEP
+        speed = max(self._angles) * RATE / STEP
         return speed if speed > STILL else 0.0
 
     def _coasted(self, now: float) -> Array:

@@ -1,30 +1,31 @@
 """One source's azimuth through time: it stays where it is, or it walks.
 
-Each of the two has a Kalman filter, and they are merged after every bearing (interacting multiple
-models). A walker's speed is an Ornstein-Uhlenbeck process, so it fades over a long silence.
-It is all written out in floats, because it is tiny.
+Each of the two has a Kalman filter, and each takes over from the other as people stop and set off
+(interacting multiple models). A walker's speed is an Ornstein-Uhlenbeck process, so it fades over
+a long silence. It is all written out in floats, because it is tiny.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 # People walk round a robot at about this speed.
 SPEED = math.radians(30.0)
 # Hardly anyone is faster than this.
-FASTEST = math.radians(45.0)
+FASTEST = math.radians(16.0)
 # They keep it for about this long.
-PACE_S = 2.0
+PACE_S = 15.0
 # They go on walking for about this long.
-WALK_S = 2.0
+WALK_S = 15.0
+# A stop within this time leaves them where they were last heard.
+AT_ONCE_S = 0.2
 # Someone who has not been seen to walk stays put for about this long.
-SEATED_S = 60.0
+SEATED_S = 45.0
 # Someone who has, rests for about this long.
-REST_S = 5.0
+REST_S = 3.0
 # Someone who stays put shifts by this much in a second.
-SHIFT = math.radians(0.6)
+SHIFT = math.radians(0.4)
 # The probability that someone is walking when they are first heard.
-FIRST_WALKING = 0.15
+FIRST_WALKING = 0.3
 # No two people sound from within this angle for long.
 SAME_PLACE = math.radians(3.0)
 # One who goes this much faster than another is passing them.
@@ -79,80 +80,98 @@ class _Gaussian(NamedTuple):
         )
 
 
-@dataclass
-class Motion:
-    """What is known as of the last bearing. The speed is that which it has if it walks."""
+def _merged(first: _Gaussian, second: _Gaussian) -> _Gaussian:
+    """One Gaussian with the moments of both."""
+    probability = first.probability + second.probability + 1e-30
+    share = second.probability / probability
+    rest, apart, faster = 1 - share, second.azimuth - first.azimuth, second.speed - first.speed
+    return _Gaussian(
+        probability,
+        first.azimuth + share * apart,
+        rest * first.variance + share * (second.variance + rest * apart**2),
+        first.speed + share * faster,
+        rest * first.covariance + share * (second.covariance + rest * apart * faster),
+        rest * first.speed_variance + share * (second.speed_variance + rest * faster**2),
+    )
 
-    time: float
-    azimuth: float
-    variance: float
-    walking: float = FIRST_WALKING
-    restless: float = 0.0
-    """The probability that it has been walking."""
-    speed: float = 0.0
-    covariance: float = 0.0
-    speed_variance: float = SPEED**2
-    _cached: tuple[float, tuple[_Gaussian, _Gaussian]] | None = None
+
+def _walked(start: _Gaussian, seconds: float) -> _Gaussian:
+    """Where a walker has got to after `seconds`."""
+    probability, azimuth, variance, speed, covariance, speed_variance = start
+    fade = math.exp(-seconds / PACE_S)
+    reach = PACE_S * (1 - fade)
+    # Someone near is fast as the head sees it, and changes pace as much faster.
+    spread = speed**2 + speed_variance
+    wander = spread * PACE_S**2 * (2 * seconds / PACE_S - 3 + 4 * fade - fade**2)
+    return _Gaussian(
+        probability,
+        azimuth + reach * speed,
+        variance + reach * (2 * covariance + reach * speed_variance) + wander,
+        fade * speed,
+        fade * (covariance + reach * speed_variance) + spread * reach * (1 - fade),
+        fade**2 * speed_variance + spread * (1 - fade**2),
+    )
+
+
+class Motion:
+    """What is known of one source as of its last bearing."""
+
+    def __init__(self, first: Bearing) -> None:
+        self.time = first.time
+        self.restless = 0.0
+        """The probability that it has been walking."""
+        self._stays = _Gaussian(1 - FIRST_WALKING, first.azimuth, first.variance)
+        self._walks = _Gaussian(FIRST_WALKING, first.azimuth, first.variance, 0.0, 0.0, SPEED**2)
+        self._both = _merged(self._stays, self._walks)
+        self._prediction = first.time, self._stays, self._walks
 
     def density(self, bearing: Bearing) -> float:
         """How likely `bearing` is, per radian."""
-        stays, walks = self._predicted(bearing.time)
+        _, stays, walks = self._predicted(bearing.time)
         return stays.density(bearing) + walks.density(bearing)
 
     def update(self, bearing: Bearing) -> None:
         """Take a bearing that is its own."""
-        stays, walks = (hypothesis.given(bearing) for hypothesis in self._predicted(bearing.time))
+        _, stays, walks = self._predicted(bearing.time)
+        stays, walks = stays.given(bearing), walks.given(bearing)
         walking = walks.probability / (stays.probability + walks.probability)
-        apart = walks.azimuth - stays.azimuth
-        self.time, self.walking, self._cached = bearing.time, walking, None
-        self.azimuth = stays.azimuth + walking * apart
-        spread = (1 - walking) * (stays.variance + walking * apart**2)
-        self.variance = spread + walking * walks.variance
-        self.speed, self.speed_variance = walks.speed, walks.speed_variance
-        self.covariance = walks.covariance * math.sqrt(self.variance / walks.variance)
+        self._stays = _Gaussian(1 - walking, *stays[1:])
+        self._walks = _Gaussian(walking, *walks[1:])
+        self.time, self._both = bearing.time, _merged(self._stays, self._walks)
+        self._prediction = self.time, self._stays, self._walks
         surely = walking * walks.speed**2 / (walks.speed**2 + 4 * walks.speed_variance)
         self.restless = max(self.restless, surely**2)
 
     def at(self, time: float) -> Bearing:
         """Where it is expected at `time`, soon after its last bearing."""
+        _, azimuth, variance, speed, *_ = self._both
         # Faster than people walk, it is the head that turns, and that may stop at once.
-        speed = self.walking * self.speed / (1 + (self.speed / FASTEST) ** 2)
+        speed /= 1 + (speed / FASTEST) ** 4
         walked = speed * PACE_S * -math.expm1((self.time - time) / PACE_S)
-        return Bearing(time, self.azimuth + walked, self.variance + (walked / 2) ** 2)
+        return Bearing(time, azimuth + walked, variance + (walked / 2) ** 2)
 
     def is_like(self, other: "Motion") -> bool:
         """Whether `other` is in the same place, and is not just walking past."""
         time = max(self.time, other.time)
-        own, others = self.at(time), other.at(time)
-        near = abs(turn_between(own.azimuth, others.azimuth)) < SAME_PLACE
-        return near and abs(self.walking * self.speed - other.walking * other.speed) < PASSING
+        near = abs(turn_between(self.at(time).azimuth, other.at(time).azimuth)) < SAME_PLACE
+        return near and abs(self._both.speed - other._both.speed) < PASSING
 
-    def _predicted(self, time: float) -> tuple[_Gaussian, _Gaussian]:
-        if self._cached is None or self._cached[0] != time:
-            self._cached = time, self._after(max(time - self.time, 0.0))
-        return self._cached[1]
-
-    def _after(self, seconds: float) -> tuple[_Gaussian, _Gaussian]:
-        setting_off = self.restless / REST_S + (1 - self.restless) / SEATED_S
-        started = (1 - self.walking) * -math.expm1(-seconds * setting_off)
-        # Only a walker who stopped at once is still where they were.
-        went_on = self.walking * math.exp(-min(seconds, 0.1) / WALK_S)
-        kept = went_on / (went_on + started + 1e-12)
-        speed, covariance = kept * self.speed, kept * self.covariance
-        speed_variance = kept * self.speed_variance + (1 - kept) * (SPEED**2 + speed * self.speed)
-
-        fade = math.exp(-seconds / PACE_S)
-        reach = PACE_S * (1 - fade)
-        wander = 2 * seconds / PACE_S - 3 + 4 * fade - fade**2
-        variance = self.variance + SHIFT**2 * seconds
-        walks = _Gaussian(
-            went_on + started,
-            self.azimuth + reach * speed,
-            variance
-            + reach * (2 * covariance + reach * speed_variance)
-            + (SPEED * PACE_S) ** 2 * wander,
-            fade * speed,
-            fade * (covariance + reach * speed_variance) + SPEED**2 * reach * (1 - fade),
-            fade**2 * speed_variance + SPEED**2 * (1 - fade**2),
-        )
-        return _Gaussian(1 - walks.probability, self.azimuth, variance), walks
+    def _predicted(self, time: float) -> tuple[float, _Gaussian, _Gaussian]:
+        if self._prediction[0] != time:
+            seconds, stays, walks = max(time - self.time, 0.0), self._stays, self._walks
+            setting_off = self.restless / REST_S + (1 - self.restless) / SEATED_S
+            started = stays.probability * -math.expm1(-seconds * setting_off)
+            # Only a walker who stopped at once is still where they were.
+            stopping = (1 + (walks.speed / FASTEST) ** 4) / WALK_S
+            stopped = walks.probability * -math.expm1(-min(seconds, AT_ONCE_S) * stopping)
+            shifted = stays.variance + SHIFT**2 * seconds
+            still = _merged(
+                _Gaussian(stays.probability - started, stays.azimuth, shifted),
+                _Gaussian(stopped, walks.azimuth, walks.variance),
+            )
+            moving = _merged(
+                _Gaussian(walks.probability - stopped, *walks[1:]),
+                _Gaussian(started, stays.azimuth, stays.variance, 0.0, 0.0, SPEED**2),
+            )
+            self._prediction = time, still, _walked(moving, seconds)
+        return self._prediction

@@ -24,12 +24,14 @@ from sbm_ros.audio.voice_detection import (
 )
 from sbm_ros.core.arrays import Array
 from sbm_ros.localization.likelihood import DIRECT, Whitened
+from sbm_ros.localization.interface import Estimate
+from sbm_ros.tracking.motion import turn_between
 from sbm_ros.tracking.tracker import Detection, Track
 
-# A track is played from this many frames (0.26 s) before its report: the detector goes by the rise.
-LEAD_FRAMES = 4
+# A track is played from this many frames (0.38 s) before its report: the detector goes by the rise.
+LEAD_FRAMES = 6
 # The detector does best with the loudest chunks at this RMS, whatever the microphones' gain.
-LEVEL = 0.15
+LEVEL = 0.1
 # The loudest level so far fades by this factor a frame: 5 dB a second.
 PEAK_FADE = 0.96
 # The noise is taken out at this many times its power, or its flutter would be left.
@@ -42,21 +44,34 @@ MASK_BANDS = 2
 COVER = 0.15
 # A track that was not detected in a frame has as much of it as one with this many nats.
 UNDETECTED_NATS = 1.0
-OWN0 = 0.5
-THING = 0.05
-ELSE = 0.4
+# A detection that no one took is a track's own within this many deviations.
+NEAR = 2.5
+# Speech in the beam of a thing may be that of someone not yet found, who gets this share of it.
+UNSEEN = 0.4
+# Their bins are those that point at the thing less than this: the likelihood's c.
+UNSEEN_MATCH = 0.7
 # The detector rates whispers low, and things lower still: nats added to each chunk of a person's.
-PERSON_NATS = 2.0
-# Nats off each chunk of anyone else's while there is another voice, which may leak into it.
-LEAK_NATS = 1.5
+PERSON_NATS = 2.2
+# They are all added for one who has been a voice for this long.
+KNOWN_S = 1.0
+# Nats added to each chunk of anyone else's: the detector is unsure of short words in noise.
+STRANGER_NATS = 0.7
+# What takes their place while there is another voice, which may leak into it.
+LEAK_NATS = -2.2
+# The most that is added while what is left of the robot's cancelled echo may be in it.
+ECHO_NATS = -1.0
+# A frame in which a track was not detected counts this much: it is mostly a pause.
+UNDETECTED_WEIGHT = 0.3
 # A sound begins with these nats for a voice.
-FIRST_NATS = -4.0
-# They stay above this, so that a few chunks can turn them.
-LEAST_NATS = -12.0
+FIRST_NATS = -4.5
+# At this many it is surely a thing.
+THING_NATS = -10.0
 # At this many it is surely a voice, and the detector rests.
 SURE_NATS = 16.0
 # A sure voice is heard again after this long.
 REST_S = 1.0
+
+_WIDENING = np.hanning(15)
 
 Heard = Sequence[tuple[Detection, Track | None]]
 """A frame's detections, each with the track that took it."""
@@ -81,7 +96,6 @@ class SpeechClassifier:
     def __init__(self, detector: SpeechDetector | None) -> None:
         self._detector = detector
         self._frames: deque[tuple[Whitened, Heard]] = deque(maxlen=LEAD_FRAMES)
-        """Each with what was detected in it."""
         self._evidence: dict[Track, _Evidence] = {}
         self._turn = 0
 
@@ -92,8 +106,12 @@ class SpeechClassifier:
         heard: Heard,
         reported: Sequence[Track],
         threshold: float,
+        echo: bool,
     ) -> set[Track]:
-        """Which of the `reported` tracks are voices. `frame` is None where it cannot be played."""
+        """Which of the `reported` tracks are voices. `frame` is None where it cannot be played.
+
+        `echo` says that the robot speaks, and that its echo was cancelled.
+        """
         if self._detector is None or frame is None:
             self._frames.clear()
             return set(reported)
@@ -104,69 +122,72 @@ class SpeechClassifier:
             evidence = self._evidence.setdefault(track, _Evidence(FIRST_NATS))
             if now < evidence.resting_until:
                 continue
-            bias = PERSON_NATS if track.is_person else -LEAK_NATS * bool(voices - {track})
-            beams, weights = [], []
-            for past, detected in list(self._frames)[0 if evidence.state is None else -1 :]:
-                own = sum(detection.nats for detection, taker in detected if taker is track)
-                rivals = [detection for detection, taker in detected if taker is not track]
-                nats = np.array(
-                    [
-                        own + UNDETECTED_NATS,
-                        *(d.nats * self._maybe_voice(t) for d, t in detected if t is not track),
-                    ],
-                    "f4",
-                )
-                responses = [detection.response for detection in (track.detection, *rivals)]
-                beams.append(self._beam(past, np.stack(responses, axis=2), nats / nats.sum()))
-                weights += [(own + OWN0 * UNDETECTED_NATS) / float(nats.sum())] * 2
+            known = min(track.spoken_s / KNOWN_S, 1)
+            stranger = LEAK_NATS if voices - {track} else STRANGER_NATS
+            bias = known * PERSON_NATS + (1 - known) * stranger
+            bias = min(bias, ECHO_NATS) if echo else bias
+            frames = list(self._frames)[0 if evidence.state is None else -1 :]
+            frames = [(past, _with_own(detected, track)) for past, detected in frames]
+            beams, shares = zip(*(self._beam(*past, track) for past in frames), strict=True)
+            found = [any(taker is track for _, taker in detected) for _, detected in frames]
+            weights = np.repeat(
+                np.multiply(shares, np.where(found, 1, UNDETECTED_WEIGHT)), 2
+            ).tolist()
             self._hear(evidence, np.concatenate(beams), weights, bias - log_odds(threshold))
             if evidence.nats >= SURE_NATS:
                 self._evidence[track] = _Evidence(SURE_NATS / 2, now + REST_S, evidence.peak)
         return {track for track in reported if self._evidence[track].nats > 0}
 
-    def _maybe_voice(self, track: Track | None) -> float:
-        evidence = self._evidence.get(track) if track else None
-        return (
-            1.0
-            if evidence is None
-            else min(max(1 - evidence.nats / LEAST_NATS, THING), 1.0)
-            if THING < 1
-            else 1.0
-        )
+    def _is_thing(self, track: Track | None) -> float:
+        """From 0 for a voice or a new sound, to 1."""
+        nats = self._evidence[track].nats if track in self._evidence else 0.0
+        return max((FIRST_NATS - nats) / (FIRST_NATS - THING_NATS), 0.0)
 
-    def _beam(self, frame: Whitened, responses: Array, shares: Array) -> Array:
-        """(2, F) the first of K sources in `frame`, by their `responses` (B, C, K) and `shares`."""
+    def _beam(self, frame: Whitened, heard: Heard, track: Track) -> tuple[Array, float]:
+        """(2, F) `track` in every other window of `frame`, and its share of what may be speech."""
+        nats = [UNDETECTED_NATS + sum(found.nats for found, taker in heard if taker is track)]
+        sources = [track.detection]
+        # Until there is a voice to leak, a thing is left in the beam: a mask would harm the speech.
+        speech = any(evidence.nats > 0 for evidence in self._evidence.values())
+        for found, taker in heard:
+            if taker is not track and (speech or not self._is_thing(taker)):
+                nats.append(found.nats)
+                sources.append(found)
+        shares, unseen = np.array(nats, np.float32) / sum(nats), UNSEEN * self._is_thing(track)
+        responses = np.stack([source.response for source in sources], axis=2)
         responses /= np.linalg.norm(responses, axis=1, keepdims=True) + np.float32(1e-9)
-        snapshots, mask = _every_other(frame.snapshots), _every_other(frame.usable).astype("f4")
+
+        snapshots = _every_other(frame.snapshots)
         filters = frame.precision @ responses
         gains = (filters.conj() * responses).sum(1, keepdims=True).real
         filters /= gains
         beams = snapshots @ filters.conj()
-        powers = np.abs(beams) ** 2 + np.float32(1e-20)
-        own = filters[..., 0, None]
+        powers, own = np.abs(beams) ** 2 + np.float32(1e-20), filters[..., :1]
         noise = np.float32(NOISE_MARGIN) * (own.conj() * (frame.noise @ own)).sum(1).real
-        beam = beams[..., 0] * np.sqrt(
-            np.maximum(1 - noise / powers[..., 0], np.float32(LEAST_GAIN))
-        )
-        if len(shares) == 1 and mask.all() and not ELSE:
-            return by_window(beam, 2)
+        wiener = np.maximum(1 - noise / powers[..., 0], np.float32(LEAST_GAIN))
+        beam = by_window(beams[..., 0] * np.sqrt(wiener), 2)
+        if (
+            not frame.usable.all()
+        ):  # single bins would ring, so each lets 100 Hz to either side through
+            passed = by_window(frame.usable, 4).mean(0)
+            beam *= np.minimum(np.convolve(passed, _WIDENING, "same"), 1).astype(np.float32)
+        if len(sources) == 1 and not unseen:
+            return beam, 1.0
+
         whole = (snapshots @ frame.precision.swapaxes(1, 2) * snapshots.conj()).sum(2).real
-        along = np.minimum(powers * gains / (whole[..., None] + np.float32(1e-12)), 1)
-        likelihoods = shares * (1 - np.float32(DIRECT) * along) ** -responses.shape[1]
+        matches = np.minimum(powers * gains / (whole[..., None] + np.float32(1e-12)), 1)
+        likelihoods = shares * (1 - np.float32(DIRECT) * matches) ** -len(own[0])
+        others = np.float32(unseen * (1 - DIRECT * UNSEEN_MATCH) ** -len(own[0]))
         power = np.abs(beam) ** 2 + np.float32(1e-20)
-        kept = _in_mask_bands(
-            power
-            * likelihoods[..., 0]
-            / (likelihoods.sum(2) + np.float32(ELSE * (1 - DIRECT * 0.7) ** -responses.shape[1]))
-        )
-        mask = by_window(mask, 2) * _to_bins(kept / _in_mask_bands(power)) ** 2
+        kept = power * by_window(likelihoods[..., 0] / (likelihoods.sum(2) + others), 2)
+        mask = _to_bins(_in_bands(kept) / _in_bands(power)) ** 2
         spread, noises = _cover()
-        removed = (by_window(power, 2) * (1 - mask) ** 2).reshape(2, len(spread), -1).mean(2)
+        cover = np.sqrt(_in_bands(power * (1 - mask) ** 2) @ spread)
         self._turn = (self._turn + 1) % len(noises)
-        return by_window(beam, 2) * mask + _to_bins(np.sqrt(removed @ spread)) * noises[self._turn]
+        return beam * mask + _to_bins(cover) * noises[self._turn], float(shares[0])
 
     def _hear(self, evidence: _Evidence, spectra: Array, weights: list[float], bias: float) -> None:
-        """Play `spectra` (T, F), a chunk for each. They count by `weights`, with `bias` nats more."""
+        """Play `spectra` (T, F), a chunk each. They count by `weights`, with `bias` nats more."""
         from scipy import fft  # as in `frame.stft`
 
         assert self._detector is not None
@@ -176,6 +197,10 @@ class SpeechClassifier:
         evidence.tail = samples[-CHUNK - CONTEXT :]
         chunks = [samples[row * CHUNK :][: CONTEXT + CHUNK] for row in range(len(windows))]
         levels = [math.sqrt(float(chunk @ chunk) / len(chunk)) for chunk in chunks]
+        if evidence.nats < FIRST_NATS and max(levels) > evidence.peak:
+            # What was heard of a fainter sound, such as a breath, says little of this one.
+            kept = (evidence.peak / max(levels)) ** 2
+            evidence.nats = FIRST_NATS + kept * (evidence.nats - FIRST_NATS)
         evidence.peak = max(PEAK_FADE * evidence.peak, *levels, 1e-12)
         for chunk, level, weight in zip(chunks, levels, weights, strict=True):
             levelled = chunk * np.float32(LEVEL / evidence.peak)
@@ -183,7 +208,21 @@ class SpeechClassifier:
             nats = weight * min(max(log_odds(probability) + bias, -MAX_CHUNK_NATS), MAX_CHUNK_NATS)
             if nats < 0:  # a pause says little against a voice
                 nats *= min(level / (PAUSE_LEVEL * evidence.peak), 1)
-            evidence.nats = min(max(evidence.nats + nats, LEAST_NATS), SURE_NATS)
+            evidence.nats = min(max(evidence.nats + nats, THING_NATS), SURE_NATS)
+
+
+def _with_own(heard: Heard, track: Track) -> Heard:
+    """`heard`, with the detections near `track` as its own unless a reported one took them."""
+    own = track.detection.estimate
+
+    def is_near(found: Estimate) -> bool:
+        apart = turn_between(own.direction[0], found.direction[0])
+        return bool(apart**2 < NEAR**2 * (own.covariance[0, 0] + found.covariance[0, 0]))
+
+    return [
+        (found, track if not (taker and taker.id) and is_near(found.estimate) else taker)
+        for found, taker in heard
+    ]
 
 
 def _every_other(values: Array) -> Array:
@@ -193,10 +232,10 @@ def _every_other(values: Array) -> Array:
     )
 
 
-def _in_mask_bands(values: Array) -> Array:
-    """(2, B / MASK_BANDS) the sums of `values` (B, S)."""
-    sums: Array = by_window(values, 2).reshape(2, BANDS // MASK_BANDS, -1).sum(2)
-    return sums
+def _in_bands(values: Array) -> Array:
+    """(2, B / MASK_BANDS) the means of `values` (2, F)."""
+    means: Array = values.reshape(2, BANDS // MASK_BANDS, -1).mean(2)
+    return means
 
 
 def _to_bins(bands: Array) -> Array:

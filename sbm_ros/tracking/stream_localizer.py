@@ -14,9 +14,9 @@ from sbm_ros.audio.voice_detection import VOICE_THRESHOLD, open_speech_detector
 from sbm_ros.core.arrays import Array
 from sbm_ros.core.directions import side_beyond
 from sbm_ros.core.errors import SbmError
-from sbm_ros.core.rotations import PoseLookup, no_pose, to_fixed
+from sbm_ros.core.rotations import PoseLookup, no_pose
 from sbm_ros.localization.interface import Estimate
-from sbm_ros.localization.likelihood import Whitener
+from sbm_ros.localization.likelihood import Whitened, Whitener
 from sbm_ros.localization.locate import check_count, to_source
 from sbm_ros.localization.model import Model
 from sbm_ros.localization.sources import Source, SourceFrame
@@ -24,9 +24,8 @@ from sbm_ros.localization.wiring import Wiring
 from sbm_ros.tracking.detection import AGE_S, detector_for
 from sbm_ros.tracking.head_motion import HeadMotion
 from sbm_ros.tracking.ignored_sectors import Sector, is_ignored
-from sbm_ros.tracking.motion import turn_between
 from sbm_ros.tracking.speech import SpeechClassifier
-from sbm_ros.tracking.tracker import Detection, Track, Tracker
+from sbm_ros.tracking.tracker import FRAME_S, Detection, Track, Tracker
 
 # Two steps are analysed together (64 ms): windows any closer overlap, and add little.
 FRAME = 2 * STEP
@@ -64,6 +63,9 @@ class StreamingLocalizer:
         self._tracker = Tracker()
         self._stream: int | None = None
         self._index = 0
+        self._half: Frame | None = None
+        """The first step of the frame that is due."""
+        self._voices: set[Track] = set()
         self._start_afresh()
 
     def push(self, block: FrameBlock) -> SourceFrame:
@@ -81,14 +83,13 @@ class StreamingLocalizer:
             self._loudspeaker, self._robot_spoke = np.r_[0, block.own_voice_leads], now
         if correction := self._head.advance(now, block.time):
             self._tracker.rotate(*correction)
+        if not follows:  # after lost audio, the tracks age by all of it
+            self._half = None
+            self._tracker.update(now, [], None)
         if block.index % FRAME:
             self._half = block.frame
-        elif follows and self._half is not None:
+        elif self._half is not None:
             self._analyse(concatenate([self._half, block.frame]), now, block.true_phase)
-        else:
-            self._tracker.update(now, [], None)
-        if not follows and block.index % FRAME:
-            self._tracker.update(now, [], None)
 
         tracks = sorted(self._tracker.reported(), key=lambda track: track not in self._voices)
         most = self._count or self._model.mapping.max_sources
@@ -97,80 +98,55 @@ class StreamingLocalizer:
         size = None if camera is None else (camera.width, camera.height)
         return SourceFrame(block.time, block.index, sources, size, block.stream)
 
-    def _analyse(self, frame: Frame, now: float, audible: bool) -> None:
+    def _analyse(self, frame: Frame, now: float, true_phase: bool) -> None:
         if frame.live.sum() >= 2 and not np.array_equal(frame.live, self._live):
             self._listen_to(frame.live)
         self.wiring.update_polarity(frame)
         frame = self.wiring.correct(frame)
-        windows = slice(HOP // self._model.settings.hop - 1, None, HOP // self._model.settings.hop)
+        whitened = self._whiten(frame)
+        detections = self._detector.detect(frame, whitened, self._count)
+        if uncancelled := now - self._robot_spoke < ROBOT_S:
+            detections = [replace(d, own_voice=self._at_loudspeaker(d)) for d in detections]
+
+        rotation = self._head.at(now - (detections[0].age if detections else AGE_S))
+        takers = self._tracker.update(now, detections, rotation, self._noise.clear)
+        self.wiring.update_gain(self._detector.refine(takers, now, rotation))
+
+        heard, reported = list(zip(detections, takers, strict=True)), self._tracker.reported()
+        echo = not (uncancelled or whitened.usable.all())
+        voices = self._classifier.voices(
+            now, whitened if true_phase else None, heard, reported, self.voice_threshold, echo
+        )
+        for track in voices:
+            track.spoken_s += FRAME_S
+        self._voices = {track for track in voices if not is_ignored(track, self.ignore, now)}
+
+    def _whiten(self, frame: Frame) -> Whitened:
+        stride = HOP // self._model.settings.hop
+        windows = slice(stride - 1, None, stride)
         snapshots = by_band(frame.spectra[self._live, windows].transpose(1, 2, 0))
         snapshots = np.ascontiguousarray(snapshots)
-        mask, power = frame.mask[windows], frame.power[windows]
-        thin = replace(frame, mask=mask, power=power)
-        noise = self._noise.update(thin, snapshots, self._head.speed)
-        whitened = self._whitener.push(snapshots, mask, noise)
-        detections = self._detector.detect(frame, whitened, self._count)
-        if now - self._robot_spoke < ROBOT_S:
-            detections = [replace(one, own_voice=self._at_loudspeaker(one)) for one in detections]
-        rotation = self._head.at(now - (detections[0].age if detections else AGE_S))
-        takers = self._tracker.update(now, detections, rotation)
-        self._refined = {t: r for t, r in self._refined.items() if t.sounding}
-        better = self._detector.learn(takers, now)
-        for track, (estimate, heard_at) in better.items():
-            self._refine(track, estimate, heard_at, rotation)
-        self.wiring.update_gain([estimate for estimate, _ in better.values()])
-        self._voices = self._classifier.voices(
-            now,
-            whitened if audible else None,
-            list(zip(detections, takers, strict=True)),
-            self._tracker.reported(),
-            self.voice_threshold,
-        )
-        for track in self._voices:
-            track.spoken_s += FRAME / RATE
-        self._voices = {track for track in self._voices if not is_ignored(track, self.ignore, now)}
+        noise = self._noise.update(frame, snapshots, self._head.speed)
+        return self._whitener.push(snapshots, frame.mask[windows], noise)
 
     def _at_loudspeaker(self, detection: Detection) -> float:
         response, due = detection.response.T, self._loudspeaker[self._live]
         apart = np.abs(tdoa_of(response[1:] * response[0].conj()) - (due[1:] - due[0])).max()
         return math.exp(-((float(apart) / SAME_TDOA) ** 4))
 
-    def _refine(
-        self, track: Track, estimate: Estimate, heard_at: float, rotation: Array | None
-    ) -> None:
-        azimuth, elevation = estimate.direction.tolist()
-        in_front = math.asin(math.sin(azimuth))
-        self._refined[track] = estimate, in_front - heard_at
-        if not math.isnan(elevation):
-            fixed = (
-                estimate.direction if rotation is None else to_fixed(rotation, estimate.direction)
-            )
-            track.elevation, track.elevation_variance = (
-                float(fixed[1]),
-                float(estimate.covariance[1, 1]),
-            )
-        if estimate.side:
-            same = math.cos(azimuth) * math.cos(track.place(0.0, rotation)[0][0]) > 0
-            track.favour(0.5 * estimate.side * (1 if same else -1))
-
     def _source(self, track: Track, now: float) -> Source:
         direction, variances = track.place(now, self._head.rotation)
-        latest, offset = self._refined.get(track) or (track.detection.estimate, 0.0)
-        direction[0] = turn_between(
-            0, direction[0] + math.copysign(1, math.cos(direction[0])) * offset
-        )
-        level = math.isnan(latest.direction[1])
-        if level:
-            direction[1] = self._model.calibrated[1].mean()
-        outside = side_beyond(self._model.calibrated, direction)
-        if level:
+        latest = track.detection.estimate
+        if math.isnan(latest.direction[1]):
             direction[1] = np.nan
-        confidence = track.sounding * (0.5 if outside else 1)
+        outside = side_beyond(self._model.calibrated, direction)
+        confidence = track.sounding * latest.confidence * (0.5 if outside else 1)
         estimate = Estimate(
             direction, np.diag(variances), confidence, outside, systematic=latest.systematic
         )
-        kind = "voice" if track in self._voices else "sound"
-        return to_source(self._model, estimate, track.id, kind)
+        if track in self._voices:
+            return to_source(self._model, estimate, track.id, "voice")
+        return to_source(self._model, estimate, track.id, "sound")
 
     def _listen_to(self, live: Array) -> None:
         """Go on with the microphones that are `live` (C,)."""
@@ -186,7 +162,5 @@ class StreamingLocalizer:
         self._tracker.tracks = []
         self._head = HeadMotion(self._poses)
         self._loudspeaker, self._robot_spoke = np.zeros(0), -math.inf
-        self._half: Frame | None = None
-        self._voices: set[Track] = set()
-        self._refined: dict[Track, tuple[Estimate, float]] = {}
+        self._half = None
         self._listen_to(np.ones(self._model.mapping.microphones, bool))

@@ -22,25 +22,27 @@ FRAME_S = 0.064
 # A sound at the loudspeaker is a person's once it has been the only one for this long.
 ALONE_S = 0.25
 # The probability that a sound ends within one frame.
-ENDING = 0.025
+ENDING = 0.03
 # The probability that a strong source which sounds is detected in one frame.
-DETECTION = 0.55
+DETECTION = 0.6
 # A source is detected half as often where it has only this many nats to itself.
-FAINT_NATS = 1.0
+FAINT_NATS = 3.0
 # The share of the other sources' nats that hides it likewise.
-MASKING = 0.3
+MASKING = 0.1
 # With this many nats, a detection is as likely a source's as an echo's.
-ECHO_NATS = 1.7
-# The walls add this share of the stronger sources' nats to that.
-ECHO_SHARE = 0.1
+ECHO_NATS = 2.5
+# The walls add this share of the stronger voices' nats to that. A thing's echo does no harm.
+ECHO_SHARE = 0.15
+# Beside another source, one that begins beyond the calibrated range is this much less likely.
+OUTSIDE = 0.1
 # The odds for a source grow with this power of its nats.
-EVIDENCE_POWER = 1.5
-# No one frame gives higher odds than these: a click or a smack of the lips fills one.
+EVIDENCE_POWER = 2.0
+# No one frame gives a new source higher odds than these: a click or a smack of the lips fills one.
 MOST_ODDS = 30.0
 # The probability that someone new begins to sound within one frame, anywhere.
-NEWCOMER = 0.004
+NEWCOMER = 0.008
 # The same for someone who is present.
-RESUMING = 0.006
+RESUMING = 0.015
 # A source gets an earlier one's id only if that is at least this likely.
 SAME_SOURCE = 0.67
 # A silent person is half as likely to be there after this long.
@@ -49,8 +51,10 @@ PERSON_HALF_LIFE_S = 15.0
 SOUND_HALF_LIFE_S = 0.6
 # A source is a person once it has been a voice for this long.
 SPOKEN_S = 0.3
+# A track's strength and its azimuth's correction move by this share towards each new value.
+FOLLOWING = 0.5
 # A probability under this counts as none.
-NEGLIGIBLE = 0.01
+NEGLIGIBLE = 0.005
 # Where the back sounds like the front, nats for the front: most people talk to a robot's face.
 FRONT_NATS = 2.5
 # The side is never surer than this, so that a turn can still correct it.
@@ -70,10 +74,10 @@ class Detection:
     """Seconds since the middle of that evidence."""
     response: Array
     """(B, C) what the live microphones hear from there."""
-    side_nats: float | None = None
-    """For the direction against its mirror image, front to back. None rules that image out."""
+    ambiguous: bool = False
+    """Whether its mirror image, front to back, would sound the same."""
     own_voice: float = 0.0
-    """The probability that it comes from the loudspeaker, while some of the robot's voice is left."""
+    """The probability that it is at the loudspeaker, while some of the robot's voice is left."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,6 @@ class _Reading:
     """A detection in the fixed frame: as it is, and mirrored where that may be."""
 
     bearings: tuple[Bearing, ...]
-    priors: tuple[float, ...]
     elevation: float
     elevation_variance: float
 
@@ -108,6 +111,8 @@ class Track:
     """How long it has been a voice in all."""
     alone_s: float = 0.0
     """How long it has been the only one that sounds."""
+    offset: float = 0.0
+    """What the model's own estimate adds to the detections' azimuth, for a source in front."""
 
     @property
     def reported(self) -> bool:
@@ -143,9 +148,25 @@ class Track:
     def place(self, now: float, rotation: Array | None) -> tuple[Array, Array]:
         """Its direction (2,) from a head with `rotation` at `now`, and the variances (2,)."""
         bearing = self.sides[0].at(now)
-        direction = np.array([turn_between(0, bearing.azimuth), self.elevation])
-        variances = np.array([bearing.variance, self.elevation_variance])
-        return direction if rotation is None else to_head(rotation, direction), variances
+        direction = np.array([bearing.azimuth, self.elevation])
+        direction = direction if rotation is None else to_head(rotation, direction)
+        offset = self.offset if math.cos(direction[0]) > 0 else -self.offset
+        direction[0] = turn_between(0, direction[0] + offset)
+        return direction, np.array([bearing.variance, self.elevation_variance])
+
+    def correct(self, estimate: Estimate, heard_at: float, rotation: Array | None) -> None:
+        """Take a better `estimate` of where the detections with the azimuth `heard_at` are."""
+        azimuth, elevation = estimate.direction.tolist()
+        self.offset += FOLLOWING * (math.asin(math.sin(azimuth)) - heard_at - self.offset)
+        if not math.isnan(elevation):
+            fixed = (
+                estimate.direction if rotation is None else to_fixed(rotation, estimate.direction)
+            )
+            self.elevation = float(fixed[1])
+            self.elevation_variance = float(estimate.covariance[1, 1])
+        own = self.place(self.sides[0].time, rotation)[0][0]
+        # Half of the cues behind an estimate were in the last one too.
+        self.favour(math.copysign(estimate.side / 2, math.cos(azimuth) * math.cos(own)))
 
 
 class Tracker:
@@ -165,24 +186,28 @@ class Tracker:
         """Move the tracks that were heard after `since` to another frame."""
         for track in self.tracks:
             if track.sides[0].time > since:
-                moved = to_fixed(
-                    rotation, np.array([[s.azimuth, track.elevation] for s in track.sides])
-                )
+                last = [side.at(side.time) for side in track.sides]
+                moved = to_fixed(rotation, np.array([[b.azimuth, track.elevation] for b in last]))
                 track.elevation = float(moved[0, 1])
-                places = zip(track.sides, moved[:, 0].tolist(), strict=True)
-                track.sides = [Motion(side.time, at, side.variance) for side, at in places]
+                places = zip(last, moved[:, 0].tolist(), strict=True)
+                track.sides = [Motion(bearing._replace(azimuth=at)) for bearing, at in places]
 
     def update(
-        self, now: float, detections: Sequence[Detection], rotation: Array | None
+        self,
+        now: float,
+        detections: Sequence[Detection],
+        rotation: Array | None,
+        clear: float = 1.0,
     ) -> list[Track | None]:
         """Take one frame's `detections`, strongest first, by a head with `rotation`.
 
+        `clear` is the share of the frame that the neck's noise leaves to hear by.
         Returns the track that took each, or None for an echo.
         """
         self._age(now)
         heard = math.fsum(detection.nats for detection in detections)
         # The probability that each track sounds and is detected, before this frame is looked at.
-        due = {t: t.sounding * _detectable(t, heard) for t in self.tracks if t.sounding}
+        due = {t: t.sounding * _detectable(t, heard, clear) for t in self.tracks if t.sounding}
         for track, detected in due.items():
             track.sounding = (track.sounding - detected) / (1 - detected)
         takers: list[Track | None] = []
@@ -190,8 +215,9 @@ class Tracker:
         for detection in detections:
             odds = (detection.nats / (ECHO_NATS + ECHO_SHARE * stronger)) ** EVIDENCE_POWER
             reading = _read(detection, now, rotation)
-            takers.append(self._associate(detection, reading, min(odds, MOST_ODDS), due))
-            stronger += detection.nats
+            takers.append(self._associate(detection, reading, odds, due))
+            if not (takers[-1] and takers[-1].id and not takers[-1].spoken_s):
+                stronger += detection.nats
 
         self._merge()
         for track in self.tracks:
@@ -211,20 +237,22 @@ class Tracker:
         Each claim is the odds for that explanation against an echo, as `odds` are for any source.
         """
         fits = {track: _fit(track, reading) for track in self.tracks}
-        # The bins that are kept for a person hold some of the robot's voice too, and no others do.
-        beside = any(track.reported and fit < 1 for track, fit in fits.items())
-        doubted = odds * (1 - detection.own_voice * beside)
-        claims = {
-            track: (odds if track.alone_s > ALONE_S else doubted) * fits[track] * p / (1 - p)
-            for track, p in due.items()
-        }
+        # Beside a source, it may be what is left of the robot, or an echo from beyond the range.
+        others = [fit for track, fit in fits.items() if track.reported]
+        doubted = odds * (1 - detection.own_voice * any(fit < 1 for fit in others))
+        unlikely = OUTSIDE if others and detection.estimate.outside else 1.0
+        claims = {}
+        for track, detected in due.items():
+            if fits[track] > 1:
+                claim = (odds if track.alone_s > ALONE_S else doubted) * fits[track]
+                claims[track] = claim * detected / (1 - detected) * (1 if track.id else unlikely)
         resuming = sum(t.present * fit for t, fit in fits.items() if t.id and not t.sounding)
-        beginning = doubted * (NEWCOMER + RESUMING * resuming)
+        beginning = min(doubted, MOST_ODDS) * (unlikely * NEWCOMER + RESUMING * resuming)
         total = 1 + beginning + sum(claims.values())
         best = max(claims, key=claims.__getitem__, default=None)
         if best is not None and claims[best] > beginning:
             best.sounding += (1 - best.sounding) * claims[best] / (1 + beginning + claims[best])
-            if claims[best] < 1:
+            if claims[best] < 1 and best.id is not None:
                 return None
             del due[best]
             _follow(best, detection, reading)
@@ -258,7 +286,8 @@ class Tracker:
         """Give `new` the id of whoever it surely is, or else one of its own."""
         systematic = new.detection.estimate.systematic
         error = 0.0 if systematic is None else float(systematic[0])
-        bearings = [Bearing(side.time, side.azimuth, side.variance + error) for side in new.sides]
+        last = [side.at(side.time) for side in new.sides]
+        bearings = [bearing._replace(variance=bearing.variance + error) for bearing in last]
         earlier = [track for track in self.tracks if track.id is not None and not track.reported]
         fits = {track: [track.density(bearing) for bearing in bearings] for track in earlier}
         sides = new.side_probabilities()
@@ -279,9 +308,10 @@ class Tracker:
             new.favour(math.log(fits[known][0] / fits[known][1]))
 
 
-def _detectable(track: Track, heard: float) -> float:
+def _detectable(track: Track, heard: float, clear: float) -> float:
     """The probability that `track` is detected if it sounds, among sources of `heard` nats."""
-    return DETECTION * track.strength / (track.strength + FAINT_NATS + MASKING * heard)
+    strength = clear * track.strength
+    return DETECTION * strength / (strength + FAINT_NATS + MASKING * heard)
 
 
 def _read(detection: Detection, now: float, rotation: Array | None) -> _Reading:
@@ -289,29 +319,24 @@ def _read(detection: Detection, now: float, rotation: Array | None) -> _Reading:
     azimuth, elevation = estimate.direction.tolist()
     variance, elevation_variance = estimate.covariance.diagonal().tolist()
     elevation = 0.0 if math.isnan(elevation) else elevation
-    directions, priors = [[azimuth, elevation]], [1.0]
-    if detection.side_nats is not None:
-        directions.append([math.pi - azimuth, elevation])
-        priors = [1 / (1 + math.exp(sign * detection.side_nats)) for sign in (-1, 1)]
+    directions = [[azimuth, elevation], [math.pi - azimuth, elevation]][: 1 + detection.ambiguous]
     if rotation is not None:
         directions = to_fixed(rotation, np.array(directions)).tolist()
     bearings = tuple(Bearing(time, azimuth, variance) for azimuth, _ in directions)
-    return _Reading(bearings, tuple(priors), directions[0][1], elevation_variance)
+    return _Reading(bearings, directions[0][1], elevation_variance)
 
 
 def _fit(track: Track, reading: _Reading) -> float:
     """How much likelier `reading` is from `track` than from anywhere."""
-    ways = zip(reading.bearings, reading.priors, strict=True)
-    return math.tau * sum(prior * track.density(bearing) for bearing, prior in ways)
+    return math.tau * sum(map(track.density, reading.bearings)) / len(reading.bearings)
 
 
 def _begin(detection: Detection, reading: _Reading, sounding: float) -> Track:
-    sides = [Motion(*bearing) for bearing in reading.bearings]
+    sides = [Motion(bearing) for bearing in reading.bearings]
     height = reading.elevation, reading.elevation_variance
     track = Track(sides, 0.0, *height, detection, sounding, strength=detection.nats)
-    if detection.side_nats is not None:
-        ahead = math.cos(detection.estimate.direction[0]) > 0
-        track.favour(detection.side_nats + (FRONT_NATS if ahead else -FRONT_NATS))
+    if detection.ambiguous:
+        track.favour(math.copysign(FRONT_NATS, math.cos(detection.estimate.direction[0])))
     return track
 
 
@@ -320,11 +345,10 @@ def _follow(track: Track, detection: Detection, reading: _Reading) -> None:
     seconds = reading.bearings[0].time - track.sides[0].time
     track.see_elevation(reading.elevation, reading.elevation_variance, max(seconds, 0.0))
     track.detection = detection
-    track.strength += 0.2 * (detection.nats - track.strength)
+    track.strength += FOLLOWING * (detection.nats - track.strength)
     fits = []
     for side in track.sides:
-        ways = zip(reading.bearings, reading.priors, strict=True)
-        fit, bearing = max((prior * side.density(bearing), bearing) for bearing, prior in ways)
+        fit, bearing = max((side.density(bearing), bearing) for bearing in reading.bearings)
         side.update(bearing)
         fits.append(fit)
     if len(fits) == 2:
