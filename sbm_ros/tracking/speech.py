@@ -23,8 +23,8 @@ from sbm_ros.audio.voice_detection import (
     log_odds,
 )
 from sbm_ros.core.arrays import Array
-from sbm_ros.localization.likelihood import DIRECT, Whitened
 from sbm_ros.localization.interface import Estimate
+from sbm_ros.localization.likelihood import DIRECT, Whitened
 from sbm_ros.tracking.motion import turn_between
 from sbm_ros.tracking.tracker import Detection, Track
 
@@ -84,6 +84,8 @@ class _Evidence:
     nats: float
     resting_until: float = -math.inf
     peak: float = 1e-12
+    least: float = 0.0
+    """The lowest that `nats` have been."""
     state: Array | None = None
     """The detector's. None where it is to be played the lead first."""
     tail: Array = field(default_factory=lambda: np.zeros(CONTEXT + CHUNK, np.float32))
@@ -138,10 +140,13 @@ class SpeechClassifier:
                 self._evidence[track] = _Evidence(SURE_NATS / 2, now + REST_S, evidence.peak)
         return {track for track in reported if self._evidence[track].nats > 0}
 
-    def _is_thing(self, track: Track | None) -> float:
+    def _was_thing(self, track: Track | None) -> bool:
+        """Whether it has surely been one since it began to sound."""
+        return track in self._evidence and self._evidence[track].least <= THING_NATS
+
+    def _is_thing(self, track: Track) -> float:
         """From 0 for a voice or a new sound, to 1."""
-        nats = self._evidence[track].nats if track in self._evidence else 0.0
-        return max((FIRST_NATS - nats) / (FIRST_NATS - THING_NATS), 0.0)
+        return max((FIRST_NATS - self._evidence[track].nats) / (FIRST_NATS - THING_NATS), 0.0)
 
     def _beam(self, frame: Whitened, heard: Heard, track: Track) -> tuple[Array, float]:
         """(2, F) `track` in every other window of `frame`, and its share of what may be speech."""
@@ -150,7 +155,7 @@ class SpeechClassifier:
         # Until there is a voice to leak, a thing is left in the beam: a mask would harm the speech.
         speech = any(evidence.nats > 0 for evidence in self._evidence.values())
         for found, taker in heard:
-            if taker is not track and (speech or not self._is_thing(taker)):
+            if taker is not track and (speech or not self._was_thing(taker)):
                 nats.append(found.nats)
                 sources.append(found)
         shares, unseen = np.array(nats, np.float32) / sum(nats), UNSEEN * self._is_thing(track)
@@ -209,6 +214,7 @@ class SpeechClassifier:
             if nats < 0:  # a pause says little against a voice
                 nats *= min(level / (PAUSE_LEVEL * evidence.peak), 1)
             evidence.nats = min(max(evidence.nats + nats, THING_NATS), SURE_NATS)
+            evidence.least = min(evidence.least, evidence.nats)
 
 
 def _with_own(heard: Heard, track: Track) -> Heard:
