@@ -21,12 +21,18 @@ MEMORY_S = 2.0
 NEIGHBOURS = 3
 # A bin 70 dB under the loudest holds only what leaked from it, as above 4 kHz in 8 kHz audio.
 LEAKAGE = np.float32(1e-7)
-# The minimum runs low for noise from one direction, so a stream's floor is the mean of its quiet
-# bands over this time, up to this many times the minimum's.
-AVERAGING_S, MAX_OVER_MINIMUM = 0.6, 3
-# Sound this far under the floor (25 dB) is a mute, and so is any as faint as 16-bit dither that is
-# 10 dB under it. If it lasts longer than this, the room has really fallen so quiet.
-MUTED, DITHER, UNDER_DITHER, LONGEST_MUTE_S = 3e-3, 4e-9, 0.1, 1.0
+# The minimum runs low for noise from one direction, so a stream averages its quiet bands this long.
+AVERAGING_S = 0.6
+# That mean is at most this many times the minimum's.
+MAX_OVER_MINIMUM = 3
+# Sound this far under the floor (25 dB) is a mute.
+MUTED = 3e-3
+# The variance of 16-bit dither.
+DITHER = 4e-9
+# Sound as faint as that is a mute already from this far under the floor (10 dB).
+UNDER_DITHER = 0.1
+# If a mute lasts longer than this, the room has really fallen so quiet.
+LONGEST_MUTE_S = 1.0
 # Frames transformed at once, which bounds the memory that a long recording takes.
 _BATCH = 1024
 
