@@ -52,7 +52,7 @@ def test_info_as_json(sbm):
     assert 0 < facts["report"].pop("azimuth_error_deg") < 0.5
     assert 0 < facts["report"].pop("elevation_error_deg") < 0.5
     assert facts == {
-        "format": 3,
+        "format": 1,
         "method": "paper",
         "microphones": [0, 1],
         "adapted": False,

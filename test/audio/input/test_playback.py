@@ -13,7 +13,7 @@ from sbm_ros.audio.input.ingest import AudioIngest
 from sbm_ros.audio.input.playback import PlaybackDecoder
 from sbm_ros.audio.resampling import resample
 from sbm_ros.core.errors import SbmError
-from sbm_ros.ros.audio_topics import SLACK_S, StepPace
+from sbm_ros.ros.audio_topics import PACE_SLACK_S, StepPace
 
 SOUND = noise(0.3, channels=1)
 
@@ -87,6 +87,8 @@ def test_holding_chunks_back_delays_no_step_and_changes_no_sample(rate):
 
 def test_a_late_chunk_does_not_make_the_next_step_wait():
     pace, audio = StepPace(), np.zeros((2, 640), np.float32)
-    assert pace.next_step(AudioBlock(audio, 0, 0.0), 0.01, 5.04) == pytest.approx(5.07 + SLACK_S)
+    assert pace.next_step(AudioBlock(audio, 0, 0.0), 0.01, 5.04) == pytest.approx(
+        5.07 + PACE_SLACK_S
+    )
     late = pace.next_step(AudioBlock(audio[:, :480], 640, 0.0), 0.01, 5.09)
-    assert late == pytest.approx(5.10 + SLACK_S)
+    assert late == pytest.approx(5.10 + PACE_SLACK_S)
