@@ -125,7 +125,8 @@ class DeafnessWatch:
             return
         run, self._windows = np.array(self._windows).swapaxes(0, 1), []
         self._levels = np.concatenate([self._levels, band_levels(run)])[-RUNS * RUN :]
-        self._shared.append(cache(partial(shared_sound, run)))
+        # Kept until it is asked for, in the stream's own precision: these are most of its memory.
+        self._shared.append(cache(partial(shared_sound, run.astype(np.float32))))
         found = deafness(self._levels, self._ever_shared)
         self.verdicts = found or self.verdicts
 
