@@ -69,7 +69,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--record", type=Path, metavar="BAG", help="write the inputs and results to a new bag")
     add("--composed", action="store_true", help="run all nodes in one process")
     add("--json", action="store_true", help="print a line of JSON for each step")
-    add("--sources", type=source_count, metavar="auto|N", help="how many voices sound at once")
+    add(
+        "--sources",
+        type=source_count,
+        metavar="auto|N",
+        help="the most sources that are reported at once (default: auto, the model's limit)",
+    )
     add_ignore_argument(parser)
     add_noise_argument(parser)
     add("--namespace", default=graph.NAMESPACE, help="of the nodes (default: %(default)s)")

@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sources",
         type=source_count,
         metavar="auto|N",
-        help="how many voices sound whenever any does (default: auto, which counts them)",
+        help="the most sources that are reported at once (default: auto, the model's limit)",
     )
     add_ignore_argument(parser)
     add_noise_argument(parser)

@@ -24,7 +24,11 @@ class LocalizerNode(SbmNode):
         super().__init__("localizer", **options)
         model = declare_model(self)
         count = declare(
-            self, "sources", 0, "How many voices sound at once; 0 counts them", (0, MAX_SOURCES)
+            self,
+            "sources",
+            0,
+            "The most sources that are reported at once; 0 leaves that to the model",
+            (0, MAX_SOURCES),
         )
         self._poses = TfTopics(self)
         self._localizer = localizer = StreamingLocalizer(model, count or None, self._poses)
