@@ -39,6 +39,16 @@ def source_count(text: str) -> int | None:
     return int(text)
 
 
+def add_sources_argument(parser: argparse.ArgumentParser) -> None:
+    """Add --sources as it applies to a stream."""
+    parser.add_argument(
+        "--sources",
+        type=source_count,
+        metavar="auto|N",
+        help="the most sources that are reported at once (default: auto, the model's limit)",
+    )
+
+
 def add_ignore_argument(parser: argparse.ArgumentParser) -> None:
     """Add --ignore, a list of texts that `parse_sectors` takes."""
     parser.add_argument(

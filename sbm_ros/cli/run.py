@@ -20,10 +20,10 @@ from sbm_ros.cli.options import (
     add_model_argument,
     add_noise_argument,
     add_robot_arguments,
+    add_sources_argument,
     check_output,
     read_noise,
     robot_options,
-    source_count,
 )
 from sbm_ros.cli.printing import cell, print_json
 from sbm_ros.core.errors import SbmError
@@ -69,12 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--record", type=Path, metavar="BAG", help="write the inputs and results to a new bag")
     add("--composed", action="store_true", help="run all nodes in one process")
     add("--json", action="store_true", help="print a line of JSON for each step")
-    add(
-        "--sources",
-        type=source_count,
-        metavar="auto|N",
-        help="the most sources that are reported at once (default: auto, the model's limit)",
-    )
+    add_sources_argument(parser)
     add_ignore_argument(parser)
     add_noise_argument(parser)
     add("--namespace", default=graph.NAMESPACE, help="of the nodes (default: %(default)s)")

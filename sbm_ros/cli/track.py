@@ -17,11 +17,11 @@ from sbm_ros.cli.options import (
     add_model_argument,
     add_noise_argument,
     add_robot_arguments,
+    add_sources_argument,
     check_folder,
     check_output,
     chosen_camera,
     read_noise,
-    source_count,
 )
 from sbm_ros.cli.printing import print_json
 from sbm_ros.cli.track_input import TrackInput, open_input
@@ -57,12 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rttm", type=Path, metavar="FILE", help="write the turns as RTTM")
     add("--voices", type=Path, metavar="DIR", help="write each turn's own audio, in a file")
     add("--json", action="store_true", help="print a line of JSON for each step")
-    add(
-        "--sources",
-        type=source_count,
-        metavar="auto|N",
-        help="the most sources that are reported at once (default: auto, the model's limit)",
-    )
+    add_sources_argument(parser)
     add_ignore_argument(parser)
     add_noise_argument(parser)
     add("--detector", choices=DETECTORS, default="auto", help="of faces (default: auto)")
