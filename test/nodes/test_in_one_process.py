@@ -182,7 +182,10 @@ def test_a_step_that_comes_on_both_topics_is_answered_once(client, model_path, s
         for step in steps[:10]:
             features.publish(codecs[0].encode(step, "head"))
             frames.publish(codecs[1].encode(step, "head"))
-        until(lambda: not features.get_subscription_count(), "the change to `frames`")
+        until(
+            lambda: not features.get_subscription_count(),
+            lambda: f"the change to `frames`: {[sub.topic_name for sub in node.subscriptions]}",
+        )
         for step in steps[len(sources) :] + steps[:3]:  # and the bag loops
             frames.publish(codecs[1].encode(step, "head"))
         until(lambda: len(sources) >= len(steps) + 3, client.faults)

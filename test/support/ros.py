@@ -180,7 +180,10 @@ class Client:
         """A list that grows with the messages on `topic`, once that has a publisher."""
         messages = []
         self.node.create_subscription(kind, topic, lambda one: messages.append(one), qos())
-        until(lambda: self.node.count_publishers(topic), f"a publisher of {topic}")
+        until(
+            lambda: self.node.count_publishers(topic),
+            lambda: f"a publisher of {topic}\n{self.faults()}",
+        )
         return messages
 
     def unsubscribe(self, topic):
