@@ -75,7 +75,7 @@ class NoiseModel:
         noise = floor[:, None, None] * self._shape
         if not speed and frame.mask.all():
             self._learn_shape(heard, by_band(frame.power / (frame.noise_floor + TINY_POWER)))
-        if speed > LEARNING_SPEED:
+        if speed > LEARNING_SPEED and frame.mask.any():
             self._learn_neck(heard, noise, np.float32(speed))
         self.clear = 1.0
         if speed and self._neck is not None:

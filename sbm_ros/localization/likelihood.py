@@ -51,6 +51,8 @@ ABSENT = 0.2
 EM_ROUNDS = 4
 # A direction that gains fewer nats than this is left to the echoes.
 LEAST_NATS = 0.5
+# The grid's errors are common to all bins, so against a prior a peak has at most this many nats.
+MODEL_NATS = 10.0
 # Earlier frames help to choose among a frame's peaks. Their nats fade by this factor a frame.
 EVIDENCE_FADE = 0.5
 # No frame leaves more nats than this for that, so that a knock is soon forgotten.
@@ -169,11 +171,11 @@ def scores(frame: Whitened, responses: Array) -> Array:
 class DirectionSearch:
     """Finds the peaks on one head's grid."""
 
-    def __init__(self, steering: Steering, live: Array) -> None:
-        """Only the microphones that are `live` (C,) are used."""
+    def __init__(self, steering: Steering, live: Array, spread: float = ELEVATION_SPREAD) -> None:
+        """Only the microphones that are `live` (C,) are used. `spread` is the elevations' prior."""
         self._steering, self._responses = steering, steering.responses[:, :, live]
         self._table = response_table(self._responses.reshape(-1, *self._responses.shape[2:]))
-        prior = np.exp(-((steering.elevations / ELEVATION_SPREAD) ** 2) / 2)
+        prior = np.exp(-((steering.elevations / spread) ** 2) / 2)
         self._prior = (prior / prior.sum()).astype(np.float32)
         # Each column between its neighbours. Past the end of a half circle lies its mirror image.
         count = len(steering.azimuths)
@@ -198,7 +200,7 @@ class DirectionSearch:
         step = float(azimuths[1] - azimuths[0])
         sources, shares = np.ones((1, len(weights)), np.float32), np.ones(1, np.float32)
         free, left = np.ones(len(azimuths), bool), np.zeros(len(azimuths))
-        found: list[tuple[int, Array, float, float, float]] = []
+        found: list[tuple[int, float, float, float]] = []
         while len(found) < most:
             gains = _gains(ratios, shares @ sources, by_part)
             np.copyto(left, gains, where=free)
@@ -218,7 +220,6 @@ class DirectionSearch:
             found.append(
                 (
                     column,
-                    between,
                     azimuth,
                     step**2 / curvature,
                     float(gains[column]),
@@ -228,23 +229,41 @@ class DirectionSearch:
         np.maximum(self._evidence, 0, out=self._evidence)
 
         parts, peaks = shares[1:, None] * sources[1:] * (weights / (shares @ sources)), []
-        for (column, between, azimuth, variance, nats), own in zip(found, parts, strict=True):
-            row, *height = self._elevation(grid[:, :, self._around[column]] @ between, own)
-            direction, variances = np.array([[azimuth, variance], height]).T
-            peaks.append(Peak(direction, variances, nats, self._responses[row, column].T, own))
+        for (column, azimuth, variance, nats), own in zip(found, parts, strict=True):
+            row, direction, variances = 0, [azimuth, 0.0], [variance, ELEVATION_SPREAD**2]
+            if len(self._prior) > 1:
+                row, direction, variances[1] = self._with_elevation(grid, column, own, nats)
+            response = self._responses[row, column].T
+            peaks.append(Peak(np.array(direction), np.array(variances), nats, response, own))
         return sorted(peaks, key=lambda peak: -peak.nats)
 
-    def _elevation(self, likelihoods: Array, weights: Array) -> tuple[int, float, float]:
-        """The best row, the elevation and its variance, from one column's `likelihoods` (N, E)."""
-        elevations = self._steering.elevations.tolist()
-        if len(elevations) == 1:
-            return 0, elevations[0], ELEVATION_SPREAD**2
-        scores = weights @ np.log(likelihoods) + np.log(self._prior)
-        row = int(scores.argmax())
-        middle = min(max(row, 1), len(elevations) - 2)
-        shift, curvature = _parabola(*scores[middle - 1 : middle + 2].tolist())
+    def _with_elevation(
+        self, grid: Array, column: int, weights: Array, nats: float
+    ) -> tuple[int, list[float], float]:
+        """The best row near `column` of `grid` (N, E, A), the direction, its elevation's variance.
+
+        Where the microphones' plane is tilted, each row has its peak at another azimuth.
+        """
+        azimuths, elevations = self._steering.azimuths, self._steering.elevations.tolist()
+        left, right = self._around[column, 0], self._around[column, 2]
+        columns = [self._around[left, 0], left, column, right, self._around[right, 2]]
+        scores = np.tensordot(weights, np.log(grid[:, :, columns]), 1)
+        places, tops = [], []
+        for score, prior in zip(scores.tolist(), self._prior.tolist(), strict=True):
+            best = max((1, 2, 3), key=score.__getitem__)
+            shift, curvature = _parabola(*score[best - 1 : best + 2])
+            slope = (score[best + 1] - score[best - 1]) / 2
+            places.append(best - 2 + shift)
+            top = score[best] + shift * (slope - curvature * shift / 2)
+            tops.append(top + math.log(prior) * (1 + nats / MODEL_NATS))
+        row = max(range(len(tops)), key=tops.__getitem__)
+        middle = min(max(row, 1), len(tops) - 2)
+        shift, curvature = _parabola(*tops[middle - 1 : middle + 2])
+        place = float(np.interp(middle + shift, range(len(places)), places))
+        azimuth = float(azimuths[column] + place * (azimuths[1] - azimuths[0]))
         step = elevations[middle + 1] - elevations[middle]
-        return row, elevations[middle] + shift * step, min(step**2 / curvature, ELEVATION_SPREAD**2)
+        variance = min(step**2 / curvature, ELEVATION_SPREAD**2)
+        return row, [azimuth, elevations[middle] + shift * step], variance
 
 
 def _fitted_shares(sources: Array, shares: Array, weights: Array) -> Array:

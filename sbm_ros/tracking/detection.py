@@ -17,7 +17,7 @@ from sbm_ros.localization.cues import CLEAREST, FREQUENCIES, bin_cues, from_sums
 from sbm_ros.localization.default import DefaultMapping
 from sbm_ros.localization.interface import DirectionModel, Estimate
 from sbm_ros.localization.likelihood import DirectionSearch, Peak, Whitened, clearest, scores
-from sbm_ros.localization.steering import array_responses, of_array, of_two_ears
+from sbm_ros.localization.steering import ELEVATION_SPREAD, array_responses, of_array, of_two_ears
 from sbm_ros.localization.templates import ELSEWHERE, OUTSIDE_SHARE, beyond
 from sbm_ros.tracking.tracker import FRAME_S, Detection, Track
 
@@ -29,6 +29,10 @@ LEAST_ERROR = math.radians(0.5)
 FAINT_ERROR = math.radians(4.0)
 # Beyond the calibrated range, this share of the model's variance changes from frame to frame.
 OUTSIDE_NOISE = 0.25
+# Two microphones are side by side if a sound from ahead reaches them within this many samples.
+ABREAST_SAMPLES = 0.5
+# Three microphones hear both sides of their plane alike: this prior picks the nearer to level.
+MIRRORED_SPREAD = math.radians(10.0)
 # The sizes that a head is tried at, against what its file says.
 SCALES = np.exp(np.linspace(-0.18, 0.18, 13)).astype(np.float32)
 # A head file's size is off by about this share.
@@ -76,6 +80,10 @@ class Detector:
             found.append(Detection(wider, WINDOW_NATS, age, response.T.astype(np.complex64), True))
         return found
 
+    def interrupt(self) -> None:
+        """Audio was lost before the next frame."""
+        self._frames.clear()
+
     def refine(
         self, takers: Sequence[Track | None], now: float, rotation: Array | None
     ) -> list[Estimate]:
@@ -88,6 +96,12 @@ class ArrayDetector(Detector):
 
     def __init__(self, mapping: DirectionModel, array_map: ArrayMap, live: Array) -> None:
         super().__init__(mapping, live)
+        self._deaf = False
+        if live.sum() == 2 < len(live):
+            # A pair hears a cone. Only one round the left-right axis has a likelier side.
+            ahead = np.ptp(array_map.at(np.zeros((1, 2)))[0][0, live])
+            self._deaf = bool(ahead > ABREAST_SAMPLES)
+            array_map = replace(array_map, tells_front=False, tells_elevation=False)
         self._map, self._systematic = array_map, np.maximum(array_map.spread, ELSEWHERE) ** 2
         self._scale_nats = -((np.log(SCALES) / SCALE_SPREAD) ** 2) / 2
         self._strong_peaks = 0
@@ -95,8 +109,10 @@ class ArrayDetector(Detector):
 
     def detect(self, frame: Frame, whitened: Whitened, count: int | None) -> list[Detection]:
         """See `Detector`."""
+        if self._deaf:
+            return []
         array_map = self._map
-        peaks = self._search.peaks(whitened, count or self._mapping.max_sources + 1)
+        peaks = self._search.peaks(whitened, (count or self._mapping.max_sources) + 1)
         # With microphones in one plane or on one line, size cannot be told from direction.
         if array_map.tells_elevation and peaks and peaks[0].nats > SCALE_NATS:
             self._strong_peaks += 1
@@ -122,7 +138,9 @@ class ArrayDetector(Detector):
 
     def _resize(self, size: int) -> None:
         self._size, steering = size, of_array(self._map, float(SCALES[size]))
-        self._search = DirectionSearch(steering, self._live)
+        mirrored = self._map.tells_elevation and self._live.sum() == 3
+        spread = MIRRORED_SPREAD if mirrored else ELEVATION_SPREAD
+        self._search = DirectionSearch(steering, self._live, spread)
         self.diffuse = steering.diffuse[:, self._live][:, :, self._live]
 
 
@@ -159,7 +177,7 @@ class EarDetector(Detector):
 
     def detect(self, frame: Frame, whitened: Whitened, count: int | None) -> list[Detection]:
         """See `Detector`."""
-        peaks = self._search.peaks(whitened, count or self._mapping.max_sources + 1)
+        peaks = self._search.peaks(whitened, (count or self._mapping.max_sources) + 1)
         self._last, cue_map = (frame, whitened, peaks), self._posterior.cue_map
         level = float(cue_map.limits[1].mean()) if cue_map.tells_elevation else np.nan
         return [_detection(peak, level, cue_map.limits, ELSEWHERE**2, True) for peak in peaks]
@@ -174,10 +192,13 @@ class EarDetector(Detector):
         if not (taken := [(track, peak) for track, peak in pairs if track and track.reported]):
             return []
         cues, bins, estimates = bin_cues(frame), clearest(whitened.weights), []
+        crowded = len(taken) > 1 or taken[0][1] is not peaks[0]
         for track, peak in taken:
-            weights = np.zeros_like(whitened.weights)
-            weights[bins] = np.float32(CLEAREST) * peak.weights.reshape(bins[1].shape)
-            weights = by_window(weights, len(frame))
+            weights = whitened.weights**2  # the room's templates need every bin
+            if crowded or track.sides[0].restless > 0.5:  # only the clearest are surely its own
+                weights = np.zeros_like(weights)
+                weights[bins] = peak.weights.reshape(bins[1].shape)
+            weights = by_window(np.float32(CLEAREST) * weights, len(frame))
             total = np.einsum("tcf,tf->cf", cues, weights)
             new = _Place(total, weights.sum(0), float(peak.direction[0]), now)
             if (place := self._places.setdefault(track, new)) is not new:

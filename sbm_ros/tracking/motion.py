@@ -25,7 +25,7 @@ REST_S = 3.0
 # Someone who stays put shifts by this much in a second.
 SHIFT = math.radians(0.4)
 # The probability that someone is walking when they are first heard.
-FIRST_WALKING = 0.3
+FIRST_WALKING = 0.4
 # No two people sound from within this angle for long.
 SAME_PLACE = math.radians(3.0)
 # One who goes this much faster than another is passing them.

@@ -57,7 +57,7 @@ KNOWN_S = 1.0
 # Nats added to each chunk of anyone else's: the detector is unsure of short words in noise.
 STRANGER_NATS = 0.7
 # What takes their place while there is another voice, which may leak into it.
-LEAK_NATS = -2.2
+LEAK_NATS = -1.5
 # The most that is added while what is left of the robot's cancelled echo may be in it.
 ECHO_NATS = -1.0
 # A frame in which a track was not detected counts this much: it is mostly a pause.

@@ -85,6 +85,7 @@ class StreamingLocalizer:
             self._tracker.rotate(*correction)
         if not follows:  # after lost audio, the tracks age by all of it
             self._half = None
+            self._detector.interrupt()
             self._tracker.update(now, [], None)
         if block.index % FRAME:
             self._half = block.frame
@@ -99,7 +100,10 @@ class StreamingLocalizer:
         return SourceFrame(block.time, block.index, sources, size, block.stream)
 
     def _analyse(self, frame: Frame, now: float, true_phase: bool) -> None:
-        if frame.live.sum() >= 2 and not np.array_equal(frame.live, self._live):
+        if frame.live.sum() < 2:  # a mute, or one microphone alone, which has no direction
+            self._tracker.update(now, [], None)
+            return
+        if not np.array_equal(frame.live, self._live):
             self._listen_to(frame.live)
         self.wiring.update_polarity(frame)
         frame = self.wiring.correct(frame)

@@ -49,6 +49,8 @@ SAME_SOURCE = 0.67
 PERSON_HALF_LIFE_S = 15.0
 # The same for anything else.
 SOUND_HALF_LIFE_S = 0.6
+# No more silent sources than this are remembered, which bounds the cost.
+MOST_REMEMBERED = 12
 # A source is a person once it has been a voice for this long.
 SPOKEN_S = 0.3
 # A track's strength and its azimuth's correction move by this share towards each new value.
@@ -109,6 +111,8 @@ class Track:
     """Given when it is first reported."""
     spoken_s: float = 0.0
     """How long it has been a voice in all."""
+    heard_s: float = 0.0
+    """How long it has been reported in all."""
     alone_s: float = 0.0
     """How long it has been the only one that sounds."""
     offset: float = 0.0
@@ -121,6 +125,11 @@ class Track:
     @property
     def is_person(self) -> bool:
         return self.spoken_s >= SPOKEN_S
+
+    @property
+    def is_thing(self) -> bool:
+        """Whether it has sounded for long enough to be known for a voice, and never was one."""
+        return self.heard_s > SPOKEN_S and not self.spoken_s
 
     def side_probabilities(self) -> list[float]:
         """One for each of `sides`."""
@@ -216,7 +225,7 @@ class Tracker:
             odds = (detection.nats / (ECHO_NATS + ECHO_SHARE * stronger)) ** EVIDENCE_POWER
             reading = _read(detection, now, rotation)
             takers.append(self._associate(detection, reading, odds, due))
-            if not (takers[-1] and takers[-1].id and not takers[-1].spoken_s):
+            if not (takers[-1] and takers[-1].is_thing):
                 stronger += detection.nats
 
         self._merge()
@@ -224,6 +233,7 @@ class Tracker:
             track.sounding *= track.sounding > NEGLIGIBLE
         for track in (reported := self.reported()):
             track.present = 1.0
+            track.heard_s += FRAME_S
             track.alone_s += FRAME_S * (len(reported) == 1)
             if track.id is None:
                 self._identify(track)
@@ -276,10 +286,12 @@ class Tracker:
             half_life = PERSON_HALF_LIFE_S if track.is_person else SOUND_HALF_LIFE_S
             track.present *= 0.5 ** (seconds / half_life)
             track.sounding *= (1 - ENDING) ** (seconds / FRAME_S)
+        silent = [track for track in self.tracks if track.id and not track.sounding]
+        remembered = sorted(silent, key=lambda track: -track.present)[:MOST_REMEMBERED]
         self.tracks = [
             track
             for track in self.tracks
-            if track.present > NEGLIGIBLE and (track.sounding or track.id is not None)
+            if track.present > NEGLIGIBLE and (track.sounding or track in remembered)
         ]
 
     def _identify(self, new: Track) -> None:
