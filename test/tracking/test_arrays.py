@@ -193,3 +193,10 @@ def test_a_reference_method_follows_a_talker(method):
     assert heard(frames, 10, 1, 2, within=3) > 0.9 and heard(frames, -8, 3.5, within=3) > 0.9
     assert not sources(frames, 0, 0.5) and not sources(frames, 2.7, 3)
     assert ids(frames, 0, 3) == {1} and ids(frames, 3) == {2}
+
+
+@pytest.mark.parametrize("dead", [[1, 2, 3], [2, 3], [0, 1]])
+def test_too_few_live_microphones_give_no_wrong_direction(dead):
+    audio = in_room(talker(35, 3))
+    audio[dead] = 0
+    assert stray(follow(model_of(FOUR), audio), [35]) == 0

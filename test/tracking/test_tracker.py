@@ -122,3 +122,11 @@ def test_random_sounds_leave_a_bounded_number_of_tracks(ambiguous):
     assert np.mean(counts[-200:]) < 1.5 * np.mean(counts[100:300])
     tracker.update(now + 300, [], None)
     assert not tracker.tracks
+
+
+def test_a_long_row_of_visitors_leaves_a_bounded_number_of_tracks():
+    listener = Listener()
+    for azimuth in range(0, 360, 12):
+        listener.hear(0.6, azimuth)
+        listener.hear(0.6)
+    assert len(listener.tracker.tracks) <= 14
