@@ -183,7 +183,7 @@ def test_a_step_that_comes_on_both_topics_is_answered_once(client, model_path, s
             features.publish(codecs[0].encode(step, "head"))
             frames.publish(codecs[1].encode(step, "head"))
         until(
-            lambda: not features.get_subscription_count(),
+            lambda: all(sub.topic_name != features.topic_name for sub in list(node.subscriptions)),
             lambda: f"the change to `frames`: {[sub.topic_name for sub in node.subscriptions]}",
         )
         for step in steps[len(sources) :] + steps[:3]:  # and the bag loops
