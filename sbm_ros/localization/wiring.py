@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sbm_ros.audio.frame import Frame, bin_power
+from sbm_ros.core.arrays import Array
 from sbm_ros.core.errors import SbmError
 from sbm_ros.localization.interface import DirectionModel, Estimate
 
@@ -110,6 +111,11 @@ class Wiring:
             if self.signs.sum() < 0:
                 self.signs *= -1
 
+    @property
+    def factors(self) -> Array:
+        """(C,) what `correct` multiplies each microphone by."""
+        return self.signs * _balancing(self.gain_db) if self.gain_db else self.signs
+
     def correct(self, features: Frame) -> Frame:
         """`features` as the microphones would have given them at calibration."""
         if self.gain_db:
@@ -143,13 +149,17 @@ class Wiring:
         self._sum = self._weight = self._count = 0.0
 
 
+def _balancing(decibels: float) -> Array:
+    ratio = 10 ** (decibels / 10)
+    return np.sqrt(np.array([1 + ratio, 1 + 1 / ratio], np.float32) / 2)
+
+
 def _balanced(features: Frame, decibels: float) -> Frame:
     """`features` with the right ear turned down by `decibels`, and the background's power kept.
 
     The power counts too: the louder ear would otherwise choose the bins, and seem louder still.
     """
-    ratio = 10 ** (decibels / 10)
-    gains = np.sqrt(np.array([1 + ratio, 1 + 1 / ratio], np.float32) / 2)
+    gains = _balancing(decibels)
     spectra = features.spectra * gains[:, None, None]
     power = np.where(features.mask, bin_power(spectra).sum(0), features.power)
     return replace(features, spectra=spectra, power=power)

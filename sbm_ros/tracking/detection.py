@@ -45,6 +45,10 @@ SCALE_TRIALS = 30
 RESIZE_NATS = 3.0
 # Two ears' direction is worked out again when this share of a track's cues is new.
 REFIT_FRACTION = 0.3
+# All of a frame's bins are a lone track's if its peak has this many nats.
+OWN_FRAME_NATS = 8.0
+# A track that has been heard for this long and has not walked is taken to stand still.
+SETTLED_S = 0.45
 # What a track said fades by this factor in a second.
 CUE_FADE = 0.8
 # It is another place's once the source is this far from where the head heard it.
@@ -194,8 +198,9 @@ class EarDetector(Detector):
         cues, bins, estimates = bin_cues(frame), clearest(whitened.weights), []
         crowded = len(taken) > 1 or taken[0][1] is not peaks[0]
         for track, peak in taken:
+            still = track.heard_s >= SETTLED_S and track.sides[0].restless <= 0.5
             weights = whitened.weights**2  # the room's templates need every bin
-            if crowded or track.sides[0].restless > 0.5:  # only the clearest are surely its own
+            if crowded or not still or peak.nats < OWN_FRAME_NATS:  # only the clearest are its own
                 weights = np.zeros_like(weights)
                 weights[bins] = peak.weights.reshape(bins[1].shape)
             weights = by_window(np.float32(CLEAREST) * weights, len(frame))

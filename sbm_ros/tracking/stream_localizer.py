@@ -8,7 +8,7 @@ import numpy as np
 from sbm_ros.audio.block import RATE, WINDOW
 from sbm_ros.audio.echo.signature import tdoa_of
 from sbm_ros.audio.extractor import STEP
-from sbm_ros.audio.frame import Frame, FrameBlock, concatenate
+from sbm_ros.audio.frame import Frame, FrameBlock, concatenate, live_microphones
 from sbm_ros.audio.noise_model import NoiseModel, by_band
 from sbm_ros.audio.voice_detection import VOICE_THRESHOLD, open_speech_detector
 from sbm_ros.core.arrays import Array
@@ -100,15 +100,18 @@ class StreamingLocalizer:
         return SourceFrame(block.time, block.index, sources, size, block.stream)
 
     def _analyse(self, frame: Frame, now: float, true_phase: bool) -> None:
-        if frame.live.sum() < 2:  # a mute, or one microphone alone, which has no direction
+        # One microphone has no direction, and one that dies within the frame gives a wrong one.
+        still_live = live_microphones(frame.spectra[:, -1:]).sum()
+        if frame.live.sum() < 2 or 0 < still_live < frame.live.sum():
             self._tracker.update(now, [], None)
             return
         if not np.array_equal(frame.live, self._live):
             self._listen_to(frame.live)
         self.wiring.update_polarity(frame)
-        frame = self.wiring.correct(frame)
-        whitened = self._whiten(frame)
+        whitened, frame = self._whiten(frame), self.wiring.correct(frame)
         detections = self._detector.detect(frame, whitened, self._count)
+        if self.wiring.gain_db:
+            detections = [replace(d, rebalanced=True) for d in detections]
         if uncancelled := now - self._robot_spoke < ROBOT_S:
             detections = [replace(d, own_voice=self._at_loudspeaker(d)) for d in detections]
 
@@ -131,7 +134,10 @@ class StreamingLocalizer:
         snapshots = by_band(frame.spectra[self._live, windows].transpose(1, 2, 0))
         snapshots = np.ascontiguousarray(snapshots)
         noise = self._noise.update(frame, snapshots, self._head.speed)
-        return self._whitener.push(snapshots, frame.mask[windows], noise)
+        # The noise is learned as it comes, so that it holds when a fault of the wiring is undone.
+        factors = self.wiring.factors[self._live].astype(np.float32)
+        noise = noise * np.outer(factors, factors)
+        return self._whitener.push(snapshots * factors, frame.mask[windows], noise)
 
     def _at_loudspeaker(self, detection: Detection) -> float:
         response, due = detection.response.T, self._loudspeaker[self._live]

@@ -80,6 +80,8 @@ class Detection:
     """Whether its mirror image, front to back, would sound the same."""
     own_voice: float = 0.0
     """The probability that it is at the loudspeaker, while some of the robot's voice is left."""
+    rebalanced: bool = False
+    """Whether the ears\' gains are being corrected. An error in that gives a second peak."""
 
 
 @dataclass(frozen=True)
@@ -250,7 +252,8 @@ class Tracker:
         # Beside a source, it may be what is left of the robot, or an echo from beyond the range.
         others = [fit for track, fit in fits.items() if track.reported]
         doubted = odds * (1 - detection.own_voice * any(fit < 1 for fit in others))
-        unlikely = OUTSIDE if others and detection.estimate.outside else 1.0
+        uncalibrated = detection.estimate.outside or detection.rebalanced
+        unlikely = OUTSIDE if others and uncalibrated else 1.0
         claims = {}
         for track, detected in due.items():
             if fits[track] > 1:
